@@ -1,0 +1,16 @@
+/* docs/simulator.md written out as plainly as possible, for one size. It shares no logic with
+ * analysis/sim, so that a mistake in either shows as a disagreement. */
+#pragma once
+
+#include "analysis/sim/config.h"
+
+struct reference;
+
+/* The size must have been fitted to the config. Aborts when out of memory. */
+struct reference *reference_new(const struct sim_config *config, uint64_t last_level_bytes);
+void reference_delete(struct reference *ref);
+
+void reference_access(struct reference *ref, uint64_t address, uint64_t bytes, bool is_write);
+
+/* `instructions` stays 0. */
+struct sim_counts reference_counts(const struct reference *ref);

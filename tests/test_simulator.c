@@ -1,0 +1,396 @@
+#include "analysis/sim/sweep.h"
+#include "common/random.h"
+#include "tests/reference_sim.h"
+
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include <cmocka.h>
+
+#define UNUSED __attribute__((unused))
+#define ASSERT_OK(call, error) ((call) ? (void)0 : assert_string_equal((error).message, "success"))
+
+enum { LINE = 64, POLICIES = POLICY_SRRIP + 1, INCLUSIONS = EXCLUSIVE + 1, SHORT_TRACE = 2000 };
+
+/* The first `warming` accesses are not to be counted. */
+struct trace {
+    size_t count, warming;
+    uint64_t *addresses;
+    uint32_t *infos;
+};
+
+static struct trace trace_new(size_t count) {
+    struct trace trace = {count, 0, calloc(count, sizeof(uint64_t)),
+                          calloc(count, sizeof(uint32_t))};
+    assert_true(trace.addresses && trace.infos);
+    return trace;
+}
+
+static void trace_free(struct trace *trace) {
+    free(trace->addresses);
+    free(trace->infos);
+}
+
+static struct trace cyclic_reads(uint64_t lines, size_t count, size_t warming) {
+    struct trace trace = trace_new(count);
+    trace.warming = warming;
+    for (size_t i = 0; i < count; i++) {
+        trace.addresses[i] = i % lines * LINE;
+        trace.infos[i] = access_info(ACCESS_READ, 8, 0);
+    }
+    return trace;
+}
+
+/* Bursts of one pattern each, mostly within `span` bytes of a base. */
+static struct trace mixed_trace(uint64_t seed, size_t count, uint64_t span, uint64_t line) {
+    /* Bases that differ only in high bits catch truncated tags. */
+    const uint64_t bases[] = {
+        0, 0, 0, 0, 0, UINT64_C(1) << 38, UINT64_C(1) << 63, -(UINT64_C(1) << 40)};
+    const uint64_t steps[] = {0, 0, 8, line, line, -line, 3 * line, 64 * line, UINT64_C(1) << 28};
+    struct random random = {seed};
+    struct trace trace = trace_new(count);
+    for (size_t i = 0; i < count;) {
+        uint64_t base = bases[random_below(&random, COUNT_OF(bases))];
+        uint64_t reach = span >> random_below(&random, 6), at = random_below(&random, reach);
+        uint64_t pattern = random_below(&random, COUNT_OF(steps) + 4);
+        uint64_t write_quarters = random_below(&random, 4);
+        for (uint64_t left = 1 + random_below(&random, 24); left > 0 && i < count; left--, i++) {
+            at = pattern < COUNT_OF(steps) ? at + steps[pattern] : random_below(&random, reach);
+            uint64_t roll = random_below(&random, 256);
+            uint64_t most_bytes = roll == 0 ? ACCESS_MAX_BYTES : roll < 12 ? 2 * line : 8;
+            uint32_t bytes = 1 + (uint32_t)random_below(&random, most_bytes);
+            bool is_write = random_below(&random, 4) < write_quarters;
+            /* Lines that stay hot in L1 grow old below it, and so get back-invalidated. */
+            trace.addresses[i] = roll >= 208 ? roll % 3 * line : base + at % (UINT64_C(1) << 36);
+            trace.infos[i] = access_info(is_write ? ACCESS_WRITE : ACCESS_READ, bytes,
+                                         (uint32_t)random_below(&random, ACCESS_MAX_SITES));
+        }
+    }
+    return trace;
+}
+
+/* `specs` holds what --cache takes, for each level, with spaces between. */
+static struct sim_config machine(const char *specs) {
+    struct sim_config config = sim_config_generic();
+    struct level levels[MAX_LEVELS];
+    struct error error = {0};
+    size_t count = 0;
+    char spec[64];
+    config.name = specs;
+    for (int used; sscanf(specs, "%63s%n", spec, &used) == 1; specs += used)
+        ASSERT_OK(level_parse(spec, &levels[count++], &error), error);
+    sim_config_set_levels(&config, levels, count);
+    config.prefetch = false;
+    config.seed = 7;
+    return config;
+}
+
+static struct sizes fitted(const struct sim_config *config, const char *spec) {
+    struct sizes sizes = {0};
+    struct error error = {0};
+    ASSERT_OK(sim_config_check(config, &error), error);
+    ASSERT_OK(sizes_parse(spec, &sizes, &error), error);
+    ASSERT_OK(sim_config_fit_sizes(config, &sizes, &error), error);
+    return sizes;
+}
+
+/* Neither the cuts between batches nor their `space` may change the counts, so both vary. */
+static struct sweep *swept(const struct sim_config *config, const struct sizes *sizes, enum isa isa,
+                           const struct trace *trace) {
+    const size_t longest[] = {2, 20, 300, 300, BATCH_MAX_ACCESSES};
+    struct error error = {0};
+    struct sweep *sweep = sweep_new(config, sizes, isa, &error);
+    ASSERT_OK(sweep, error);
+    struct consumer consumer = sweep_consumer(sweep);
+    struct random random = {config->seed + isa};
+    uint64_t addresses[BATCH_MAX_ACCESSES];
+    for (size_t from = 0; from < trace->count;) {
+        bool warming = from < trace->warming;
+        size_t left = (warming ? trace->warming : trace->count) - from;
+        size_t count = random_below(&random, longest[random_below(&random, COUNT_OF(longest))] + 1);
+        count = count < left ? count : left;
+        struct batch batch = {.count = count,
+                              .addresses = addresses,
+                              .infos = trace->infos + from,
+                              .space = address_space(random_below(&random, 3) * 0x7fff),
+                              .instructions = 3 * count,
+                              .warming = warming};
+        for (size_t i = 0; i < count; i++)
+            addresses[i] = trace->addresses[from + i] ^ batch.space;
+        ASSERT_OK(consumer.take(consumer.context, &batch, &error), error);
+        from += count;
+    }
+    return sweep;
+}
+
+static struct sim_counts simulated(const struct sim_config *config, const char *size,
+                                   const struct trace *trace) {
+    struct sizes sizes = fitted(config, size);
+    struct sweep *sweep = swept(config, &sizes, isa_best(), trace);
+    struct sim_counts counts = sweep_counts(sweep, 0);
+    sweep_delete(sweep);
+    return counts;
+}
+
+static struct sim_counts expected(const struct sim_config *config, uint64_t bytes,
+                                  const struct trace *trace) {
+    struct reference *ref = reference_new(config, bytes);
+    struct sim_counts warm = {0};
+    for (size_t i = 0; i < trace->count; i++) {
+        reference_access(ref, trace->addresses[i], access_extent(trace->infos[i]) + 1,
+                         (trace->infos[i] & ACCESS_KIND_MASK) == ACCESS_WRITE);
+        if (i + 1 == trace->warming)
+            warm = reference_counts(ref);
+    }
+    struct sim_counts counts = reference_counts(ref);
+    reference_delete(ref);
+    counts.accesses -= warm.accesses;
+    counts.fetches -= warm.fetches;
+    counts.writebacks -= warm.writebacks;
+    for (size_t level = 0; level < MAX_LEVELS; level++)
+        counts.missed[level] -= warm.missed[level];
+    counts.instructions = 3 * counts.accesses;
+    return counts;
+}
+
+static void assert_counts_equal(struct sim_counts got, struct sim_counts want) {
+    assert_int_equal(got.instructions, want.instructions);
+    assert_int_equal(got.accesses, want.accesses);
+    for (size_t level = 0; level < MAX_LEVELS; level++)
+        assert_int_equal(got.missed[level], want.missed[level]);
+    assert_int_equal(got.fetches, want.fetches);
+    assert_int_equal(got.writebacks, want.writebacks);
+}
+
+static void print_case(const struct sim_config *config, size_t isa, uint64_t bytes) {
+    json_t *json = sim_config_json(config);
+    print_error("isa %zu differs at %llu bytes on:\n", isa, (unsigned long long)bytes);
+    json_dumpf(json, stderr, 0);
+    json_decref(json);
+}
+
+static void assert_matches_on(const struct sim_config *config, const char *spec,
+                              const struct trace *trace) {
+    struct sizes sizes = fitted(config, spec);
+    struct sim_counts want[MAX_SIZES];
+    for (size_t i = 0; i < sizes.count; i++)
+        want[i] = expected(config, sizes.bytes[i], trace);
+    for (enum isa isa = ISA_PORTABLE; isa <= isa_best(); isa++) {
+        struct sweep *sweep = swept(config, &sizes, isa, trace);
+        for (size_t i = 0; i < sizes.count; i++) {
+            struct sim_counts got = sweep_counts(sweep, i);
+            if (memcmp(&got, &want[i], sizeof got) != 0)
+                print_case(config, isa, sizes.bytes[i]);
+            assert_counts_equal(got, want[i]);
+        }
+        sweep_delete(sweep);
+    }
+}
+
+/* Advances the config's seed, so that each case of a loop has a trace of its own. */
+static void assert_matches(struct sim_config *config, const char *sizes, size_t accesses) {
+    struct trace trace =
+        mixed_trace(++config->seed, accesses, 2 * last_level(config)->bytes, config->line_bytes);
+    for (int prefetch = 0; prefetch < 2; prefetch++) {
+        config->prefetch = prefetch;
+        assert_matches_on(config, sizes, &trace);
+    }
+    trace_free(&trace);
+}
+
+static void assert_matches_with_every_policy(struct sim_config config, const char *sizes) {
+    for (enum policy policy = 0; policy <= POLICY_SRRIP; policy++) {
+        for (size_t level = 0; level < config.level_count; level++)
+            config.levels[level].policy = policy;
+        assert_matches(&config, sizes, SHORT_TRACE);
+    }
+}
+
+static struct sim_config small_machine(size_t level_count) {
+    struct sim_config levels = machine("512:4:lru 1K:4:lru 3K:8:lru 8K:16:lru"), config = levels;
+    sim_config_set_levels(&config, levels.levels, level_count);
+    return config;
+}
+
+static void every_policy_matches_the_reference_at_every_level(void **state UNUSED) {
+    for (size_t count = 1; count <= 4; count++)
+        for (size_t choice = 0; choice < count * POLICIES; choice++) {
+            struct sim_config config = small_machine(count);
+            config.levels[choice / POLICIES].policy = choice % POLICIES;
+            config.seed = choice;
+            assert_matches(&config, "1K,6K", SHORT_TRACE);
+        }
+}
+
+static void every_mix_of_inclusion_matches_the_reference(void **state UNUSED) {
+    struct random random = {1};
+    for (size_t count = 2, mixes = INCLUSIONS; count <= 4; count++, mixes *= INCLUSIONS)
+        for (size_t mix = 0; mix < 3 * mixes; mix++) {
+            struct sim_config config = small_machine(count);
+            for (size_t level = 1, digits = mix; level < count; level++, digits /= INCLUSIONS)
+                config.levels[level].inclusion = digits % INCLUSIONS;
+            for (size_t level = 0; level < count && mix >= mixes; level++)
+                config.levels[level].policy = random_below(&random, POLICIES);
+            config.seed = random_next(&random);
+            assert_matches(&config, "1K,6K", SHORT_TRACE);
+        }
+}
+
+static void shrinking_by_ways_matches_between_whole_ways(void **state UNUSED) {
+    struct sim_config config = machine("256:2:lru 4K:16:lru");
+    config.shrink = SHRINK_WAYS;
+    for (enum inclusion inclusion = 0; inclusion <= EXCLUSIVE; inclusion++) {
+        config.levels[1].inclusion = inclusion;
+        assert_matches_with_every_policy(config, "256,320,1100,2176,3K,4032,4K");
+    }
+}
+
+static void odd_geometry_matches_the_reference(void **state UNUSED) {
+    const struct {
+        const char *levels, *sizes;
+        enum shrink shrink;
+    } cases[] = {
+        {"768:12:lru 6K:12:lru", "768,2304,7K", SHRINK_SETS},
+        {"192:1:lru 1K:1:lru:inclusive", "64,192,1K", SHRINK_SETS},
+        {"576:3:lru 960:5:lru:exclusive 3264:17:lru", "1088,3264", SHRINK_SETS},
+        {"256:full:lru 8K:full:lru:inclusive", "64,4K,4160,8K", SHRINK_SETS},
+        {"4160:65:lru 12800:100:lru:exclusive", "6400,19200", SHRINK_SETS},
+        {"6400:full:lru 8320:65:lru:inclusive", "4160,8320", SHRINK_SETS},
+        {"19200:100:lru", "6208,12352,19200", SHRINK_WAYS},
+        {"8K:full:lru", "192,4160", SHRINK_WAYS},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct sim_config config = machine(cases[i].levels);
+        config.shrink = cases[i].shrink;
+        assert_matches_with_every_policy(config, cases[i].sizes);
+    }
+}
+
+static void large_caches_match_the_reference(void **state UNUSED) {
+    struct sim_config config = machine("1K:2:lru 3M:12:lru");
+    assert_matches(&config, "768K,3M", 20000);
+    config = machine("1K:2:plru 4G:16:nehalem:inclusive");
+    assert_matches(&config, "4G", SHORT_TRACE);
+}
+
+static void back_invalidation_of_hot_lines_matches_the_reference(void **state UNUSED) {
+    assert_matches_with_every_policy(machine("2K:8:lru 1K:4:lru:inclusive"), "256,768,2K,4K");
+    assert_matches_with_every_policy(machine("512:2:lru 2K:8:lru 2K:2:lru:inclusive"), "128,1K,4K");
+}
+
+static void presets_match_the_reference_on_long_traces(void **state UNUSED) {
+    struct sim_config generic = sim_config_generic(), nehalem = sim_config_nehalem();
+    struct trace trace = mixed_trace(1, 160000, 4 << 20, LINE);
+    assert_matches_on(&generic, "64K,768K,8M", &trace);
+    assert_matches_on(&nehalem, "512K,1300K,8M", &trace);
+    trace_free(&trace);
+}
+
+static void other_line_sizes_match_the_reference(void **state UNUSED) {
+    const uint64_t lines[] = {8, 32, 128};
+    for (size_t i = 0; i < COUNT_OF(lines); i++) {
+        struct sim_config config = machine("512:2:lru 4K:8:lru:inclusive");
+        config.line_bytes = lines[i];
+        assert_matches_with_every_policy(config, "1K,3K");
+    }
+}
+
+static void a_row_does_not_depend_on_the_other_sizes(void **state UNUSED) {
+    const char *alone[] = {"1K", "2K", "3K", "4K"};
+    struct trace trace = mixed_trace(2, SHORT_TRACE, 8192, LINE);
+    struct sim_config config = machine("512:2:random 4K:8:lru");
+    for (size_t choice = 0; choice < 2 * POLICIES * INCLUSIONS; choice++) {
+        config.shrink = choice % 2;
+        config.levels[1].policy = choice / 2 % POLICIES;
+        config.levels[1].inclusion = choice / 2 / POLICIES;
+        struct sizes sizes = fitted(&config, "1K:4K:1K");
+        struct sweep *sweep = swept(&config, &sizes, isa_best(), &trace);
+        for (size_t i = 0; i < COUNT_OF(alone); i++)
+            assert_counts_equal(sweep_counts(sweep, i), simulated(&config, alone[i], &trace));
+        sweep_delete(sweep);
+    }
+    trace_free(&trace);
+}
+
+static void warming_batches_warm_but_are_not_counted(void **state UNUSED) {
+    struct sim_config config = small_machine(3);
+    struct trace cycle = cyclic_reads(8, 16, 8), mixed = mixed_trace(3, 20000, 8192, LINE);
+    assert_counts_equal(simulated(&config, "3K", &cycle),
+                        (struct sim_counts){.instructions = 24, .accesses = 8});
+    config.prefetch = true;
+    for (enum inclusion inclusion = 0; inclusion <= EXCLUSIVE; inclusion++) {
+        config.levels[2].inclusion = inclusion;
+        for (mixed.warming = mixed.count; mixed.warming > 1000; mixed.warming /= 7)
+            assert_matches_on(&config, "1K,3K", &mixed);
+    }
+    trace_free(&cycle);
+    trace_free(&mixed);
+}
+
+static void cyclic_reads_of_one_set_miss_as_the_closed_forms_say(void **state UNUSED) {
+    const double from_nine_ways[] = {7. / 8, 8. / 9, 9. / 10, 9. / 11, 3. / 4, 9. / 13, 1. / 2, 0};
+    struct trace trace = cyclic_reads(16, 32000, 1600);
+    struct sim_config config = machine("1K:16:lru");
+    config.shrink = SHRINK_WAYS;
+    struct sizes sizes = fitted(&config, "64:1K:64");
+    struct sweep *lru = swept(&config, &sizes, isa_best(), &trace);
+    config.levels[0].policy = POLICY_NEHALEM;
+    struct sweep *nehalem = swept(&config, &sizes, isa_best(), &trace);
+    for (size_t ways = 1; ways <= 16; ways++) {
+        struct sim_counts counts = sweep_counts(nehalem, ways - 1);
+        double ratio = (double)counts.missed[0] / (double)counts.accesses;
+        /* The trace is no whole number of periods. */
+        assert_float_equal(ratio, (ways < 9 ? 1 : from_nine_ways[ways - 9]), 0.001);
+        assert_int_equal(sweep_counts(lru, ways - 1).missed[0], ways < 16 ? counts.accesses : 0);
+    }
+    sweep_delete(lru);
+    sweep_delete(nehalem);
+    trace_free(&trace);
+}
+
+static void a_straddling_access_is_one_miss_and_two_fetches(void **state UNUSED) {
+    struct sim_config config = small_machine(2);
+    struct trace trace = {1, 0, &(uint64_t){LINE - 1}, &(uint32_t){access_info(ACCESS_READ, 2, 0)}};
+    struct sim_counts want = {.instructions = 3, .accesses = 1, .missed = {1, 1}, .fetches = 2};
+    assert_counts_equal(simulated(&config, "1K", &trace), want);
+}
+
+static void
+a_prefetched_scan_misses_three_lines_a_block_and_fetches_each_once(void **state UNUSED) {
+    struct sim_config config = sim_config_generic();
+    struct trace trace = cyclic_reads(64 * 500, 64 * 500, 0);
+    struct sim_counts counts = simulated(&config, "1M", &trace);
+    assert_int_equal(counts.missed[2], 3 * 500);
+    assert_int_equal(counts.fetches, trace.count);
+    trace_free(&trace);
+}
+
+static void cycles_add_the_latency_of_the_level_that_served_each_access(void **state UNUSED) {
+    struct sim_config config = sim_config_generic();
+    config.base_cpi = 0.5;
+    struct sim_counts counts = {.instructions = 1000, .accesses = 400, .missed = {100, 30, 7}};
+    assert_float_equal(sim_cycles(&config, &counts), (500 + 300 + 70 * 10 + 23 * 30 + 7 * 130), 0);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(every_policy_matches_the_reference_at_every_level),
+        cmocka_unit_test(every_mix_of_inclusion_matches_the_reference),
+        cmocka_unit_test(shrinking_by_ways_matches_between_whole_ways),
+        cmocka_unit_test(odd_geometry_matches_the_reference),
+        cmocka_unit_test(large_caches_match_the_reference),
+        cmocka_unit_test(back_invalidation_of_hot_lines_matches_the_reference),
+        cmocka_unit_test(presets_match_the_reference_on_long_traces),
+        cmocka_unit_test(other_line_sizes_match_the_reference),
+        cmocka_unit_test(a_row_does_not_depend_on_the_other_sizes),
+        cmocka_unit_test(warming_batches_warm_but_are_not_counted),
+        cmocka_unit_test(cyclic_reads_of_one_set_miss_as_the_closed_forms_say),
+        cmocka_unit_test(a_straddling_access_is_one_miss_and_two_fetches),
+        cmocka_unit_test(a_prefetched_scan_misses_three_lines_a_block_and_fetches_each_once),
+        cmocka_unit_test(cycles_add_the_latency_of_the_level_that_served_each_access),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
