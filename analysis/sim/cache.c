@@ -1,0 +1,78 @@
+#include "analysis/sim/cache.h"
+
+#include "analysis/sim/policy.h"
+#include "common/memory.h"
+#include "common/units.h"
+
+#include <sys/mman.h>
+
+enum { VECTOR_OVERRUN_BYTES = 64 };
+
+#define HUGE_PAGE_BYTES (2 * MIB)
+
+/* Mapped, so that a huge cache costs only the pages that are used. Middling ones get huge pages,
+ * since sets are visited at random; neighbouring mappings share them. */
+static bool map_tags(struct cache *cache, struct error *error) {
+    size_t bytes = cache->geometry.sets * cache->stride * sizeof *cache->tags + VECTOR_OVERRUN_BYTES;
+    bool huge = bytes > 64 * KIB && bytes < 64 * HUGE_PAGE_BYTES;
+    void *memory =
+        mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (memory == MAP_FAILED)
+        return fail(error,
+                    "out of memory: a simulated cache needs %s of tags. Ask for fewer or smaller "
+                    "sizes, or raise the memory limit (ulimit -v)",
+                    format_bytes(bytes).text);
+    if (huge)
+        madvise(memory, bytes, MADV_HUGEPAGE);
+    cache->tags = cache->tag_memory = memory;
+    cache->tag_memory_bytes = bytes;
+    return true;
+}
+
+static bool init_index(struct cache *cache, bool by_age, struct error *error) {
+    uint64_t sets = cache->geometry.sets;
+    cache->first_empty = allocate(sets, sizeof *cache->first_empty, error);
+    if (by_age && cache->first_empty)
+        cache->links = allocate(sets * (cache->stride + 1), sizeof *cache->links, error);
+    return cache->first_empty && (cache->links || !by_age) &&
+           map_reserve(&cache->way_of_line, sets * cache->stride, error);
+}
+
+static bool init_policy(struct cache *cache, struct error *error) {
+    cache->tree_leaves = 1;
+    while (cache->tree_leaves < cache->stride)
+        cache->tree_leaves *= 2;
+    cache->words = (cache->tree_leaves + 63) / 64 * (cache->policy == POLICY_SRRIP ? 2 : 1);
+    for (uint64_t way = 0; !cache->indexed && way < cache->stride; way++) {
+        cache->tree_paths[way].keep = UINT64_MAX;
+        tree_touch(&cache->tree_paths[way].keep, cache->tree_leaves, way);
+        tree_touch(&cache->tree_paths[way].set, cache->tree_leaves, way);
+    }
+    cache->bits = allocate(cache->geometry.sets * cache->words, sizeof *cache->bits, error);
+    return cache->bits != NULL;
+}
+
+bool cache_init(struct cache *cache, struct geometry geometry, enum policy policy, uint64_t seed,
+                struct error *error) {
+    uint64_t stride = geometry.ways + (geometry.wide_sets > 0);
+    bool by_age = policy == POLICY_LRU || policy == POLICY_FIFO;
+    *cache = (struct cache){.geometry = geometry,
+                            .policy = policy,
+                            .stride = stride,
+                            .reciprocal = UINT64_MAX / geometry.sets,
+                            .ordered = by_age && stride <= MAX_SEARCHED_WAYS,
+                            .indexed = stride > MAX_SEARCHED_WAYS,
+                            .random = {seed}};
+    return map_tags(cache, error) && (by_age || init_policy(cache, error)) &&
+           (!cache->indexed || init_index(cache, by_age, error));
+}
+
+void cache_free(struct cache *cache) {
+    if (cache->tag_memory)
+        munmap(cache->tag_memory, cache->tag_memory_bytes);
+    free(cache->bits);
+    free(cache->first_empty);
+    free(cache->links);
+    map_free(&cache->way_of_line);
+    *cache = (struct cache){0};
+}

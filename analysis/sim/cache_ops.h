@@ -1,0 +1,96 @@
+/* Looking up, filling and removing lines, for any geometry and policy. */
+#pragma once
+
+#include "analysis/sim/tags.h"
+
+/* Where a line is, or would go. */
+struct place {
+    uint64_t set, way;
+    uint64_t *tags; /* the set's */
+    bool found;
+};
+
+ALWAYS_INLINE uint64_t tag_of(uint64_t line) {
+    return line << TAG_LINE_SHIFT | TAG_VALID;
+}
+
+ALWAYS_INLINE struct place cache_find(const struct cache *cache, uint64_t line) {
+    struct place place = {.set = cache_set_of(cache, line)};
+    place.tags = cache->tags + place.set * cache->stride;
+    if (cache->indexed) {
+        const uint64_t *way = map_find(&cache->way_of_line, line);
+        place.found = way != NULL;
+        place.way = way ? *way : 0;
+    } else {
+        uint64_t matches = tags_match(place.tags, cache->stride, tag_of(line));
+        place.found = matches != 0;
+        place.way = matches ? (uint64_t)__builtin_ctzll(matches) : 0;
+    }
+    return place;
+}
+
+/* `dirty` is TAG_DIRTY or 0, here and below. */
+ALWAYS_INLINE void cache_hit(struct cache *cache, struct place place, uint64_t dirty) {
+    /* A needless store would stall the next vector load of this set. */
+    if (dirty & ~place.tags[place.way])
+        place.tags[place.way] |= dirty;
+    if (!cache->ordered)
+        policy_touch(cache, place.set, place.way, false);
+    else if (cache->policy == POLICY_LRU)
+        tags_move_to_front(place.tags, place.way, place.tags[place.way]);
+}
+
+/* Returns the removed tag. */
+ALWAYS_INLINE uint64_t cache_remove(struct cache *cache, struct place place) {
+    uint64_t tag = place.tags[place.way];
+    if (cache->ordered) {
+        for (; place.way + 1 < cache->stride; place.way++)
+            place.tags[place.way] = place.tags[place.way + 1];
+    } else {
+        policy_forget(cache, place.set, place.way);
+    }
+    place.tags[place.way] = 0;
+    if (cache->indexed) {
+        map_remove(&cache->way_of_line, tag >> TAG_LINE_SHIFT);
+        if (place.way < cache->first_empty[place.set])
+            cache->first_empty[place.set] = (uint32_t)place.way;
+    }
+    return tag;
+}
+
+/* The lowest, or `ways` in a full set. */
+ALWAYS_INLINE uint64_t cache_empty_way(struct cache *cache, struct place place, uint64_t ways) {
+    if (!cache->indexed) {
+        uint64_t empty = tags_match(place.tags, ways, 0);
+        return empty ? (uint64_t)__builtin_ctzll(empty) : ways;
+    }
+    uint32_t *way = &cache->first_empty[place.set];
+    while (*way < ways && place.tags[*way])
+        ++*way;
+    return *way;
+}
+
+/* Fills a line that was not found. Returns the victim's tag, or 0. */
+ALWAYS_INLINE uint64_t cache_fill(struct cache *cache, struct place place, uint64_t line,
+                                  uint64_t dirty) {
+    uint64_t ways = cache_ways_of(cache, place.set);
+    if (cache->ordered) {
+        uint64_t oldest = place.tags[ways - 1];
+        tags_move_to_front(place.tags, ways - 1, tag_of(line) | dirty);
+        return oldest;
+    }
+    uint64_t way = cache_empty_way(cache, place, ways);
+    if (way == ways)
+        way = policy_victim(cache, place.set, ways);
+    uint64_t victim = place.tags[way];
+    if (cache->indexed) {
+        if (victim) {
+            policy_forget(cache, place.set, way);
+            map_remove(&cache->way_of_line, victim >> TAG_LINE_SHIFT);
+        }
+        *map_slot(&cache->way_of_line, line) = way;
+    }
+    place.tags[way] = tag_of(line) | dirty;
+    policy_touch(cache, place.set, way, true);
+    return victim;
+}

@@ -1,0 +1,88 @@
+/* The description of a simulated machine. docs/simulator.md gives the rules that it runs by. */
+#pragma once
+
+#include "common/sizes.h"
+
+#include <jansson.h>
+
+enum { MAX_LEVELS = 6, WAYS_FULL = 0 };
+
+enum policy {
+    POLICY_LRU,
+    POLICY_PLRU,
+    POLICY_NEHALEM,
+    POLICY_NEHALEM_WORST,
+    POLICY_FIFO,
+    POLICY_RANDOM,
+    POLICY_SRRIP,
+};
+
+enum inclusion { NON_INCLUSIVE, INCLUSIVE, EXCLUSIVE };
+enum shrink { SHRINK_SETS, SHRINK_WAYS };
+
+struct level {
+    uint64_t bytes;
+    uint64_t ways; /* or WAYS_FULL */
+    enum policy policy;
+    enum inclusion inclusion;
+};
+
+struct sim_config {
+    const char *name;
+    size_t level_count;
+    struct level levels[MAX_LEVELS]; /* innermost first; the last is swept */
+    uint64_t line_bytes;
+    bool prefetch;
+    bool instruction_refs;
+    enum shrink shrink;
+    double latency_cycles[MAX_LEVELS + 1]; /* by level, then memory */
+    double base_cpi, clock_ghz;
+    uint64_t seed;
+};
+
+/* The first `wide_sets` sets hold one line more than `ways`. */
+struct geometry {
+    uint64_t sets, ways, wide_sets;
+};
+
+/* What a stretch of accesses did in a hierarchy. */
+struct sim_counts {
+    uint64_t instructions, accesses;
+    uint64_t missed[MAX_LEVELS]; /* accesses that went past each level */
+    uint64_t fetches, writebacks;
+};
+
+struct sim_config sim_config_generic(void);
+struct sim_config sim_config_nehalem(void);
+
+/* Replaces the levels, and sets the default latencies for that many. */
+void sim_config_set_levels(struct sim_config *config, const struct level *levels, size_t count);
+
+/* SIZE:WAYS:POLICY[:inclusive|:exclusive] */
+bool level_parse(const char *spec, struct level *level, struct error *error);
+
+/* A comma-separated list: one latency for each of the config's levels, and one for memory. */
+bool sim_config_parse_latencies(struct sim_config *config, const char *list, struct error *error);
+
+bool sim_config_check(const struct sim_config *config, struct error *error);
+
+/* Rounds the sizes to what the last level can be, and refuses those that it cannot. */
+bool sim_config_fit_sizes(const struct sim_config *config, struct sizes *sizes, struct error *error);
+
+static inline const struct level *last_level(const struct sim_config *config) {
+    return &config->levels[config->level_count - 1];
+}
+
+struct geometry level_geometry(const struct level *level, uint64_t line_bytes);
+
+/* The last level shrunk or grown to a fitted size. */
+struct geometry swept_geometry(const struct sim_config *config, uint64_t bytes);
+
+/* The CPI model, for counts or for estimates of them. `missed` is by level. */
+double model_cycles(const struct sim_config *config, double instructions, double accesses,
+                    const double *missed);
+double sim_cycles(const struct sim_config *config, const struct sim_counts *counts);
+
+const char *policy_name(enum policy policy);
+const char *inclusion_name(enum inclusion inclusion);
+json_t *sim_config_json(const struct sim_config *config);

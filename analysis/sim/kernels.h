@@ -1,0 +1,57 @@
+/* The simulator's inner loops. kernel_*.c are compiled once for each instruction set, and all
+ * builds give the same results. */
+#pragma once
+
+#include "analysis/sim/event.h"
+#include "analysis/sim/hierarchy.h"
+#include "analysis/sim/narrow.h"
+#include "analysis/trace/stream.h"
+#include "common/isa.h"
+
+enum { MAX_FILTER_CLASSES = 64, MAX_LINES_AN_ACCESS = ACCESS_MAX_BYTES / MIN_SIZE_BYTES + 1, EXPAND_HEADROOM = 1536 };
+
+/* Drops an access that only repeats the last one to its class of lines, the line number modulo
+ * `classes`. If that divides the first level's set count, such an access is a hit that changes
+ * nothing. Most accesses are. */
+struct repeat_filter {
+    uint64_t classes; /* a power of two, or 0 to keep everything */
+    uint64_t last[MAX_FILTER_CLASSES];
+};
+
+struct level_counts {
+    uint64_t missed, fetches, writebacks;
+    uint64_t access_missed; /* whether the current access has */
+};
+
+/* Appends demand events for the batch's accesses, while EXPAND_HEADROOM is left, and returns how
+ * many accesses it took. Their origins count from `origin`. */
+typedef size_t expand_kernel(const struct batch *batch, unsigned line_shift,
+                             struct repeat_filter *filter, uint64_t origin, struct events *out);
+
+/* Serves events in a non-inclusive level. Writes those for the next level, at most two for each,
+ * to `out` unless it is NULL, and returns their number. */
+typedef size_t level_kernel(struct cache *cache, const struct events *in,
+                            uint64_t *out, struct level_counts *counts);
+
+/* Serves one core's demand events. Returns how many, which is all unless it notes losses. */
+typedef size_t hierarchy_kernel(struct hierarchy *hierarchy, struct core *core,
+                                const uint64_t *events, size_t count);
+
+struct kernels {
+    expand_kernel *expand;
+    level_kernel *run_level;
+    hierarchy_kernel *run_hierarchy;
+};
+
+struct kernels kernels_for(enum isa isa);
+
+/* The filter that is safe before a cache with `sets` sets. */
+struct repeat_filter repeat_filter_for(uint64_t sets, enum policy policy);
+
+#define DECLARE_KERNELS(isa)                                                                       \
+    expand_kernel expand_##isa;                                                                    \
+    level_kernel run_level_##isa;                                                                  \
+    hierarchy_kernel run_hierarchy_##isa
+DECLARE_KERNELS(portable);
+DECLARE_KERNELS(avx2);
+DECLARE_KERNELS(avx512);

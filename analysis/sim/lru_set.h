@@ -1,0 +1,151 @@
+/* Serves an event in an LRU set of 8 or 16 ways, newest first, without a branch: whether an event
+ * hits is all but random, and so is its kind. Tags are 8 bytes wide, or 4 in a narrow cache.
+ *
+ * `ways` and `narrow` must be constants. `key` is the event, or its narrow form. The result is the
+ * outcome: the set's last tag as it was, with OUTCOME_HIT if the line was there. A narrow set gives
+ * that tag above the way, which narrow_outcomes turns into outcomes several at a time. */
+#pragma once
+
+#include "analysis/sim/event.h"
+#include "analysis/sim/tags.h"
+
+enum { OUTCOME_HIT = 4, WAY_BITS = 5 };
+
+ALWAYS_INLINE uint64_t set_tag(const void *set, bool narrow, uint64_t way) {
+    return narrow ? ((const uint32_t *)set)[way] : ((const uint64_t *)set)[way];
+}
+
+ALWAYS_INLINE uint64_t outcome_of(uint64_t last_tag, bool narrow, uint64_t way, uint64_t ways) {
+    return narrow ? last_tag << WAY_BITS | way : last_tag | (~way & ways) / (ways / OUTCOME_HIT);
+}
+
+ALWAYS_INLINE lanes narrow_outcomes(lanes results) {
+    return (results >> WAY_BITS & TAG_DIRTY) | (~results & 16) / (16 / OUTCOME_HIT);
+}
+
+/* How many tags move down for the event's line to come first. `way` is `ways` on a miss. */
+#define LRU_MOVES(kind, way, ways)                                                                 \
+    ((kind) == EVENT_WRITEBACK || ((kind) == EVENT_PREFETCH && (way) < (ways)) ? 0 : (way) + 1)
+
+#if defined(KERNELS_AVX512)
+/* For a set that is one vector: by way and kind of event, where each new tag comes from. Index
+ * `ways` stands for the event's own. */
+struct lru_orders {
+    __m512i by_way[17 * 4];
+};
+
+ALWAYS_INLINE void lru_orders_init(struct lru_orders *orders, uint64_t ways, bool narrow) {
+    for (unsigned kind = 0; ways == (narrow ? 16 : 8) && kind < 4; kind++) {
+        for (uint64_t way = 0; way <= ways; way++) {
+            uint64_t moves = LRU_MOVES(kind, way, ways);
+            __m512i same = _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+            orders->by_way[way * 4 + kind] =
+                narrow ? _mm512_mask_alignr_epi32(same, (__mmask16)low_bits(moves), same,
+                                                  _mm512_set1_epi32((int)way), 15)
+                       : _mm512_mask_alignr_epi64((__m512i)lanes_numbers(), (__mmask8)low_bits(moves),
+                                                  (__m512i)lanes_numbers(),
+                                                  _mm512_set1_epi64((long long)way), 7);
+        }
+    }
+}
+
+ALWAYS_INLINE uint64_t lru_serve_one_vector(const struct lru_orders *orders, void *set, bool narrow,
+                                            uint64_t key) {
+    uint64_t last = set_tag(set, narrow, narrow ? 15 : 7);
+    __m512i old = _mm512_load_si512(set);
+    uint64_t way;
+    if (narrow) {
+        __m512i own = _mm512_or_si512(_mm512_set1_epi32((int)key), _mm512_set1_epi32(TAG_VALID));
+        __mmask16 equal = _mm512_testn_epi32_mask(old ^ own, _mm512_set1_epi32(~TAG_DIRTY));
+        way = _tzcnt_u64(_cvtmask16_u32(equal) | UINT64_C(1) << 16);
+        __m512i order = orders->by_way[way * 4 + (key & 3)];
+        _mm512_store_si512(set, _mm512_permutex2var_epi32(_mm512_mask_or_epi32(old, equal, old, own), order, own));
+    } else {
+        __m512i own = (__m512i)((((lanes){0} + key) & ~(uint64_t)EVENT_CONTINUES) | TAG_VALID);
+        __mmask8 equal = _mm512_testn_epi64_mask(old ^ own, _mm512_set1_epi64(~TAG_DIRTY));
+        way = _tzcnt_u64(_cvtmask8_u32(equal) | UINT64_C(1) << 8);
+        __m512i order = orders->by_way[way * 4 + (key & 3)];
+        _mm512_store_si512(set, _mm512_permutex2var_epi64(_mm512_mask_or_epi64(old, equal, old, own), order, own));
+    }
+    return outcome_of(last, narrow, way, narrow ? 16 : 8);
+}
+#else
+struct lru_orders {
+    char unused;
+};
+
+ALWAYS_INLINE void lru_orders_init(struct lru_orders *orders, uint64_t ways, bool narrow) {
+    (void)orders, (void)ways, (void)narrow;
+}
+#endif
+
+#if defined(KERNELS_AVX512) || defined(KERNELS_AVX2)
+ALWAYS_INLINE __m256i spread_tag(uint64_t tag, bool narrow) {
+    return narrow ? _mm256_set1_epi32((int)tag) : _mm256_set1_epi64x((long long)tag);
+}
+
+ALWAYS_INLINE uint64_t lru_serve_any(void *set, uint64_t ways, bool narrow, uint64_t key) {
+    const uint64_t per_vector = narrow ? 8 : 4;
+    uint64_t own = (narrow ? key : key & ~(uint64_t)EVENT_CONTINUES) | TAG_VALID;
+    uint64_t last = set_tag(set, narrow, ways - 1), matches = 0;
+    __m256i tags[4], wanted = spread_tag(own | TAG_DIRTY, narrow);
+#pragma GCC unroll 4
+    for (uint64_t i = 0; i < ways / per_vector; i++) {
+        tags[i] = _mm256_load_si256((const __m256i *)set + i);
+        __m256i dirtied = tags[i] | spread_tag(TAG_DIRTY, narrow);
+        __m256i equal = narrow ? _mm256_cmpeq_epi32(dirtied, wanted) : _mm256_cmpeq_epi64(dirtied, wanted);
+        matches |= (uint64_t)(narrow ? _mm256_movemask_ps((__m256)equal) : _mm256_movemask_pd((__m256d)equal))
+                   << i * per_vector;
+        tags[i] |= equal & spread_tag(own, narrow);
+    }
+    uint64_t way = _tzcnt_u64(matches | UINT64_C(1) << ways), hit = matches != 0;
+    uint64_t stays = key >> 1 & (key | hit) & 1; /* as LRU_MOVES has it */
+    __m256i moves = _mm256_set1_epi32((int)((way + 1) & (stays - 1)) * (narrow ? 1 : 2));
+    __m256i before = spread_tag(own | (set_tag(set, narrow, way % ways) & hit), narrow);
+#pragma GCC unroll 4
+    for (uint64_t i = 0; i < ways / per_vector; i++) {
+        __m256i index = _mm256_add_epi32(_mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7), _mm256_set1_epi32(8 * (int)i));
+        __m256i rotated = narrow ? _mm256_permutevar8x32_epi32(tags[i], _mm256_setr_epi32(7, 0, 1, 2, 3, 4, 5, 6))
+                                 : _mm256_permute4x64_epi64(tags[i], 0x93);
+        __m256i moved = narrow ? _mm256_blend_epi32(rotated, before, 1) : _mm256_blend_epi32(rotated, before, 3);
+        _mm256_store_si256((__m256i *)set + i, _mm256_blendv_epi8(tags[i], moved, _mm256_cmpgt_epi32(moves, index)));
+        before = rotated;
+    }
+    return outcome_of(last, narrow, way, ways);
+}
+#else
+ALWAYS_INLINE void set_put_tag(void *set, bool narrow, uint64_t way, uint64_t tag) {
+    if (narrow)
+        ((uint32_t *)set)[way] = (uint32_t)tag;
+    else
+        ((uint64_t *)set)[way] = tag;
+}
+
+ALWAYS_INLINE uint64_t lru_serve_any(void *set, uint64_t ways, bool narrow, uint64_t key) {
+    uint64_t own = (narrow ? key : key & ~(uint64_t)EVENT_CONTINUES) | TAG_VALID;
+    uint64_t last = set_tag(set, narrow, ways - 1), way = 0;
+    while (way < ways && (set_tag(set, narrow, way) ^ own) > TAG_DIRTY)
+        way++;
+    if (way < ways) {
+        own |= set_tag(set, narrow, way);
+        set_put_tag(set, narrow, way, own);
+    }
+    uint64_t moves = LRU_MOVES(key & 3, way, ways);
+    for (uint64_t to = 0; to < moves && to < ways; to++) {
+        uint64_t displaced = set_tag(set, narrow, to);
+        set_put_tag(set, narrow, to, own);
+        own = displaced;
+    }
+    return outcome_of(last, narrow, way, ways);
+}
+#endif
+
+ALWAYS_INLINE uint64_t lru_serve(const struct lru_orders *orders, void *set, uint64_t ways,
+                                 bool narrow, uint64_t key) {
+#if defined(KERNELS_AVX512)
+    if (ways == (narrow ? 16 : 8))
+        return lru_serve_one_vector(orders, set, narrow, key);
+#endif
+    (void)orders;
+    return lru_serve_any(set, ways, narrow, key);
+}

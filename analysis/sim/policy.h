@@ -1,0 +1,129 @@
+/* The replacement policies of caches whose lines stay in their ways. Each works for any number of
+ * ways, on bit sets of as many words as that takes. */
+#pragma once
+
+#include "analysis/sim/cache.h"
+#include "common/isa.h"
+
+#include <string.h>
+
+
+ALWAYS_INLINE void bit_assign(uint64_t *bits, uint64_t index, bool value) {
+    bits[index / 64] = (bits[index / 64] & ~(UINT64_C(1) << index % 64)) | (uint64_t)value << index % 64;
+}
+
+/* The lowest `count` bits, or all of them. */
+ALWAYS_INLINE uint64_t low_bits(uint64_t count) {
+    return count >= 64 ? UINT64_MAX : (UINT64_C(1) << count) - 1;
+}
+
+/* `ways` if every bit is set. */
+ALWAYS_INLINE uint64_t first_clear_bit(const uint64_t *bits, uint64_t ways) {
+    for (uint64_t base = 0; base < ways; base += 64) {
+        uint64_t clear = ~bits[base / 64] & low_bits(ways - base);
+        if (clear)
+            return base + (uint64_t)__builtin_ctzll(clear);
+    }
+    return ways;
+}
+
+/* Node 1 is the root and node n has children 2n and 2n + 1. A set bit points at the upper half. */
+ALWAYS_INLINE void tree_touch(uint64_t *bits, uint64_t leaves, uint64_t way) {
+    for (uint64_t node = leaves + way; node > 1; node /= 2)
+        bit_assign(bits, node / 2, node % 2 == 0);
+}
+
+ALWAYS_INLINE uint64_t tree_victim(const uint64_t *bits, uint64_t leaves, uint64_t ways) {
+    uint64_t way = 0;
+    for (uint64_t node = 1, half = leaves / 2; half; half /= 2) {
+        uint64_t upper = (bits[node / 64] >> node % 64 & 1) & (way + half < ways);
+        way += half & -upper;
+        node = 2 * node + upper;
+    }
+    return way;
+}
+
+ALWAYS_INLINE void accessed_bit_touch(uint64_t *bits, uint64_t ways, uint64_t way, bool keep_own) {
+    bit_assign(bits, way, true);
+    if (bits[way / 64] == low_bits(ways - way / 64 * 64) && first_clear_bit(bits, ways) == ways) {
+        memset(bits, 0, (ways + 63) / 64 * sizeof *bits);
+        bit_assign(bits, way, keep_own);
+    }
+}
+
+/* Ages are two bits, split over `low` and `high`. */
+static inline uint64_t srrip_victim(uint64_t *low, uint64_t *high, uint64_t ways) {
+    for (;;) {
+        for (uint64_t base = 0; base < ways; base += 64) {
+            uint64_t oldest = low[base / 64] & high[base / 64] & low_bits(ways - base);
+            if (oldest)
+                return base + (uint64_t)__builtin_ctzll(oldest);
+        }
+        for (uint64_t word = 0; word * 64 < ways; word++) {
+            high[word] |= low[word];
+            low[word] = ~low[word];
+        }
+    }
+}
+
+/* Link 0 is the head, whose `older` is the newest line and whose `newer` is the oldest. */
+ALWAYS_INLINE struct age_link *ring_of(const struct cache *cache, uint64_t set) {
+    return cache->links + set * (cache->stride + 1);
+}
+
+ALWAYS_INLINE void ring_unlink(struct age_link *ring, uint64_t way) {
+    struct age_link link = ring[way + 1];
+    ring[link.newer].older = link.older;
+    ring[link.older].newer = link.newer;
+}
+
+ALWAYS_INLINE void ring_push(struct age_link *ring, uint64_t way) {
+    ring[way + 1] = (struct age_link){.newer = 0, .older = ring[0].older};
+    ring[ring[0].older].newer = (uint32_t)way + 1;
+    ring[0].older = (uint32_t)way + 1;
+}
+
+/* Notes a hit, or a fill of a way that is empty or was just forgotten. */
+ALWAYS_INLINE void policy_touch(struct cache *cache, uint64_t set, uint64_t way, bool is_fill) {
+    uint64_t first_word = set * cache->words;
+    if (cache->policy == POLICY_PLRU) {
+        uint64_t *bits = cache->bits + first_word;
+        if (cache->indexed)
+            tree_touch(bits, cache->tree_leaves, way);
+        else
+            *bits = (*bits & cache->tree_paths[way].keep) | cache->tree_paths[way].set;
+    } else if (cache->policy == POLICY_NEHALEM || cache->policy == POLICY_NEHALEM_WORST) {
+        accessed_bit_touch(cache->bits + first_word, cache_ways_of(cache, set), way,
+                           cache->policy == POLICY_NEHALEM);
+    } else if (cache->policy == POLICY_SRRIP) {
+        bit_assign(cache->bits + first_word, way, false);
+        bit_assign(cache->bits + first_word + cache->words / 2, way, is_fill);
+    } else if (cache->policy == POLICY_LRU || (cache->policy == POLICY_FIFO && is_fill)) {
+        if (!is_fill)
+            ring_unlink(ring_of(cache, set), way);
+        ring_push(ring_of(cache, set), way);
+    }
+}
+
+/* Notes that a way's line is gone. */
+ALWAYS_INLINE void policy_forget(struct cache *cache, uint64_t set, uint64_t way) {
+    if (cache->links)
+        ring_unlink(ring_of(cache, set), way);
+    else if (cache->policy == POLICY_NEHALEM || cache->policy == POLICY_NEHALEM_WORST)
+        bit_assign(cache->bits + set * cache->words, way, false);
+}
+
+/* For a full set. */
+ALWAYS_INLINE uint64_t policy_victim(struct cache *cache, uint64_t set, uint64_t ways) {
+    if (cache->links)
+        return ring_of(cache, set)->newer - 1;
+    uint64_t *bits = cache->bits + set * cache->words;
+    if (cache->policy == POLICY_PLRU)
+        return tree_victim(bits, cache->tree_leaves, ways);
+    if (cache->policy == POLICY_RANDOM)
+        return random_below(&cache->random, ways);
+    if (cache->policy == POLICY_SRRIP)
+        return srrip_victim(bits, bits + cache->words / 2, ways);
+    uint64_t way = first_clear_bit(bits, ways);
+    return way == ways ? 0 : way;
+}

@@ -1,0 +1,60 @@
+#include "analysis/trace/stream.h"
+
+#include <string.h>
+
+struct batch batch_slice(const struct batch *batch, size_t from, size_t count) {
+    struct batch slice = *batch;
+    slice.count = count;
+    slice.addresses += from;
+    slice.infos += from;
+    if (batch->count)
+        slice.instructions = batch->instructions * (from + count) / batch->count -
+                             batch->instructions * from / batch->count;
+    return slice;
+}
+
+bool stream_feed(struct stream *stream, const struct consumer *consumers, size_t count,
+                 struct error *error) {
+    for (;;) {
+        struct batch batch;
+        if (!stream->read(stream, &batch, error))
+            return false;
+        if (stream->ended)
+            return true;
+        for (size_t i = 0; i < count; i++) {
+            if (!consumers[i].take(consumers[i].context, &batch, error))
+                return false;
+        }
+    }
+}
+
+void stream_close(struct stream *stream) {
+    if (!stream)
+        return;
+    modules_free(&stream->modules);
+    stream->close(stream);
+}
+
+bool modules_number(struct modules *modules, const char *path, uint64_t *number,
+                    struct error *error) {
+    for (*number = 1; *number <= modules->paths.count; ++*number) {
+        if (strcmp(modules->paths.items[*number - 1], path) == 0)
+            return true;
+    }
+    if (*number > location_module(UINT64_MAX) - 1) {
+        *number = 0;
+        return true;
+    }
+    char *copy = duplicate(path, error);
+    if (copy && array_push(&modules->paths, copy, error))
+        return true;
+    free(copy);
+    return false;
+}
+
+void modules_free(struct modules *modules) {
+    for (size_t i = 0; i < modules->paths.count; i++)
+        free(modules->paths.items[i]);
+    free(modules->paths.items);
+    *modules = (struct modules){0};
+}

@@ -1,0 +1,41 @@
+/* Files that are replaced whole or not at all. */
+#pragma once
+
+#include "common/error.h"
+
+#include <limits.h>
+#include <stdio.h>
+
+struct path {
+    char text[PATH_MAX];
+};
+
+/* A path too long for the system stays too long, so that using it fails. */
+struct path path_join(const char *folder, const char *name);
+
+bool path_is_folder(const char *path);
+
+/* Makes the folder and its parents, where they are missing. */
+bool make_folders(const char *path, struct error *error);
+
+/* Finds an executable as execvp would. The error's kind tells "not found" from "cannot run". */
+bool find_program(const char *name, struct path *found, struct error *error);
+
+/* Reads the start of a small file, such as one in /proc, and trims it. False if it cannot. */
+bool read_small_file(const char *path, char *buffer, size_t capacity);
+
+/* Write to `stream`, then commit or discard. Until the commit the file has no name where the file
+ * system allows that, so a killed process leaves nothing behind. A device or pipe is written to
+ * directly. */
+struct output {
+    FILE *stream;
+    struct path path;
+    struct path temporary; /* empty while the file has no name */
+    bool direct;
+};
+
+bool output_open(struct output *output, const char *path, struct error *error);
+bool output_commit(struct output *output, struct error *error);
+
+/* Harmless after a commit or a failed open. */
+void output_discard(struct output *output);

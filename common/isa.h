@@ -1,0 +1,19 @@
+/* The vector instruction sets that inner loops are built for, chosen at run time. */
+#pragma once
+
+enum isa { ISA_PORTABLE, ISA_AVX2, ISA_AVX512 };
+
+/* The widest that this CPU runs, capped by PIRATE_ISA (portable, avx2 or avx512) if that is set. */
+enum isa isa_best(void);
+
+/* In a file that is compiled once for each, this gives a function the name for the one at hand. */
+#if defined(KERNELS_AVX512)
+#define FOR_ISA(name) name##_avx512
+#elif defined(KERNELS_AVX2)
+#define FOR_ISA(name) name##_avx2
+#else
+#define FOR_ISA(name) name##_portable
+#endif
+
+/* For the parts of an inner loop, whose constant arguments must fold away. */
+#define ALWAYS_INLINE static inline __attribute__((always_inline))

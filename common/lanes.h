@@ -1,0 +1,103 @@
+/* Vectors of 64-bit lanes for a file that is compiled once for each instruction set: 8 lanes with
+ * AVX-512, 4 with AVX2, and otherwise 1. C's operators work on them. A mask has a bit a lane. */
+#pragma once
+
+#include "common/isa.h"
+
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#if defined(KERNELS_AVX512) || defined(KERNELS_AVX2)
+#include <immintrin.h>
+#endif
+
+#if defined(KERNELS_AVX512)
+enum { LANES = 8 };
+#elif defined(KERNELS_AVX2)
+enum { LANES = 4 };
+#else
+enum { LANES = 1 };
+#endif
+
+enum { ALL_LANES = (1 << LANES) - 1 };
+
+typedef uint64_t lanes __attribute__((vector_size(LANES * 8)));
+
+ALWAYS_INLINE lanes lanes_load(const uint64_t *from) {
+    lanes value;
+    memcpy(&value, from, sizeof value);
+    return value;
+}
+
+ALWAYS_INLINE void lanes_store(uint64_t *to, lanes value) {
+    memcpy(to, &value, sizeof value);
+}
+
+ALWAYS_INLINE lanes lanes_widen(const uint32_t *from) {
+#if defined(KERNELS_AVX512)
+    return (lanes)_mm512_cvtepu32_epi64(_mm256_loadu_si256((const __m256i *)from));
+#elif defined(KERNELS_AVX2)
+    return (lanes)_mm256_cvtepu32_epi64(_mm_loadu_si128((const __m128i *)from));
+#else
+    return (lanes){*from};
+#endif
+}
+
+/* 0, 1, 2 ... */
+ALWAYS_INLINE lanes lanes_numbers(void) {
+    static const uint64_t numbers[] = {0, 1, 2, 3, 4, 5, 6, 7};
+    return lanes_load(numbers);
+}
+
+/* The lanes that have any of the bits. */
+ALWAYS_INLINE unsigned lanes_having(lanes value, uint64_t bits) {
+#if defined(KERNELS_AVX512)
+    return _mm512_test_epi64_mask((__m512i)value, _mm512_set1_epi64((long long)bits));
+#elif defined(KERNELS_AVX2)
+    return ALL_LANES ^ (unsigned)_mm256_movemask_pd((__m256d)((value & bits) == 0));
+#else
+    return (value[0] & bits) != 0;
+#endif
+}
+
+static inline size_t mask_count(unsigned mask) {
+    return LANES == 1 ? mask : (size_t)__builtin_popcount(mask);
+}
+
+/* Writes the chosen lanes side by side, and returns how many. It overwrites a whole vector. */
+ALWAYS_INLINE size_t lanes_pack(uint64_t *to, lanes value, unsigned chosen) {
+#if defined(KERNELS_AVX512)
+    value = (lanes)_mm512_mask_compress_epi64((__m512i)value, (__mmask8)chosen, (__m512i)value);
+#elif defined(KERNELS_AVX2)
+    /* By mask, the chosen lanes' halves as hexadecimal digits, lowest first. */
+    static const int halves[] = {0x0,  0x10,   0x32,   0x3210,   0x54,   0x5410,   0x5432,   0x543210,
+                                 0x76, 0x7610, 0x7632, 0x763210, 0x7654, 0x765410, 0x765432, 0x76543210};
+    __m256i order = _mm256_srlv_epi32(_mm256_set1_epi32(halves[chosen]),
+                                      _mm256_setr_epi32(0, 4, 8, 12, 16, 20, 24, 28));
+    value = (lanes)_mm256_permutevar8x32_epi32((__m256i)value, order);
+#endif
+    lanes_store(to, value);
+    return mask_count(chosen);
+}
+
+/* The same for lane 0 of `a`, lane 0 of `b`, lane 1 of `a` and so on. */
+ALWAYS_INLINE size_t lanes_pack_pairs(uint64_t *to, lanes a, unsigned of_a, lanes b, unsigned of_b) {
+#if defined(KERNELS_AVX512)
+    __m512i order = _mm512_setr_epi64(0, 8, 1, 9, 2, 10, 3, 11);
+    lanes low = (lanes)_mm512_permutex2var_epi64((__m512i)a, order, (__m512i)b);
+    lanes high = (lanes)_mm512_permutex2var_epi64((__m512i)a, (__m512i)((lanes)order + 4), (__m512i)b);
+#elif defined(KERNELS_AVX2)
+    __m256i even = _mm256_unpacklo_epi64((__m256i)a, (__m256i)b);
+    __m256i odd = _mm256_unpackhi_epi64((__m256i)a, (__m256i)b);
+    lanes low = (lanes)_mm256_permute2x128_si256(even, odd, 0x20);
+    lanes high = (lanes)_mm256_permute2x128_si256(even, odd, 0x31);
+#else
+    lanes low = a, high = b;
+#endif
+    static const uint8_t spread[] = {0, 1, 4, 5, 16, 17, 20, 21, 64, 65, 68, 69, 80, 81, 84, 85};
+    unsigned chosen = (spread[of_a & 15] | (unsigned)spread[of_b & 15] << 1) |
+                      (spread[of_a >> 4] | (unsigned)spread[of_b >> 4] << 1) << 8;
+    size_t count = lanes_pack(to, low, chosen & ALL_LANES);
+    return count + lanes_pack(to + count, high, chosen >> LANES);
+}

@@ -1,0 +1,64 @@
+/* Arithmetic that C lacks. A real number that is unknown is NAN, and a count COUNT_UNKNOWN. */
+#pragma once
+
+#include <math.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define COUNT_UNKNOWN UINT64_MAX
+
+static inline uint64_t min_u64(uint64_t a, uint64_t b) {
+    return a < b ? a : b;
+}
+
+static inline uint64_t max_u64(uint64_t a, uint64_t b) {
+    return a > b ? a : b;
+}
+
+static inline bool is_power_of_two(uint64_t value) {
+    return value && !(value & (value - 1));
+}
+
+/* Rounds down. `value` must not be 0. */
+static inline unsigned log2_u64(uint64_t value) {
+    return 63 - (unsigned)__builtin_clzll(value);
+}
+
+static inline double count_to_real(uint64_t count) {
+    return count == COUNT_UNKNOWN ? (double)NAN : (double)count;
+}
+
+static inline uint64_t real_to_count(double value) {
+    return value >= 0 && value < 0x1p63 ? (uint64_t)llround(value) : COUNT_UNKNOWN;
+}
+
+/* Unknown where the divisor is zero or unknown. */
+static inline double ratio(double dividend, double divisor) {
+    return divisor > 0 ? dividend / divisor : (double)NAN;
+}
+
+static inline double count_ratio(uint64_t dividend, uint64_t divisor) {
+    return ratio(count_to_real(dividend), count_to_real(divisor));
+}
+
+/* The half-width of a 95% confidence interval in standard errors (Student's t). */
+double student_t95(size_t degrees_of_freedom);
+
+/* Sorts the values. */
+double median(double *values, size_t count);
+
+/* For qsort. */
+int compare_doubles(const void *a, const void *b);
+int compare_u64(const void *a, const void *b);
+
+/* A ratio of sums over independent groups, with its uncertainty. */
+struct ratio_sum {
+    size_t groups;
+    double top, bottom, top_squares, bottom_squares, products;
+};
+
+void ratio_sum_add(struct ratio_sum *sum, double top, double bottom);
+
+/* The 95% half-width by the delta method; unknown with fewer than two groups. */
+double ratio_sum_ci95(const struct ratio_sum *sum);

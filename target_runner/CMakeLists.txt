@@ -1,0 +1,20 @@
+set(platform "")
+if(VALGRIND_FOUND)
+  pkg_get_variable(platform valgrind platform)
+endif()
+if(platform MATCHES "^(amd64|arm64)-linux$")
+  add_subdirectory(tracer/tool)
+else()
+  set(platform "")
+  message(STATUS "No Valgrind for x86-64 or arm64 was found, so this build cannot trace programs")
+endif()
+
+pirate_library(target_runner
+  procfs.c target.c tracer/command.c tracer/process.c tracer/tracer.c
+  USES analysis)
+# The tracer is found from the running command, so a build or an installation can be moved.
+target_compile_definitions(target_runner PRIVATE
+  TRACER_PLATFORM="${platform}" TRACER_FROM_BIN="../libexec/cache-pirate/pirate-tracer")
+if(platform)
+  add_dependencies(target_runner pirate-tracer)
+endif()

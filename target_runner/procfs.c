@@ -1,0 +1,101 @@
+#include "target_runner/procfs.h"
+
+#include "common/files.h"
+#include "common/text.h"
+
+#include <dirent.h>
+#include <string.h>
+
+struct status {
+    char state;
+    pid_t parent;
+    long threads;
+};
+
+static bool read_status(pid_t pid, struct status *status) {
+    enum { FIELDS_FROM_PARENT_TO_THREADS = 16 };
+    char path[64], line[1024];
+    text_set(path, "/proc/%d/stat", (int)pid);
+    /* The command's name, in brackets, may hold anything. */
+    char *at = read_small_file(path, line, sizeof line) ? strrchr(line, ')') : NULL;
+    if (!at || strlen(at) < 5)
+        return false;
+    status->state = at[2];
+    status->parent = (pid_t)strtol(at + 3, &at, 10);
+    for (int i = 0; i < FIELDS_FROM_PARENT_TO_THREADS; i++)
+        status->threads = strtol(at, &at, 10);
+    return true;
+}
+
+bool procfs_is_running(pid_t pid) {
+    struct status status;
+    /* A process whose first thread has exited shows as a zombie while the others run. */
+    return read_status(pid, &status) && status.state != 'X' &&
+           (status.state != 'Z' || status.threads > 1);
+}
+
+bool procfs_descends_from(pid_t pid, pid_t ancestor) {
+    struct status status;
+    while (pid > 1 && pid != ancestor && read_status(pid, &status))
+        pid = status.parent;
+    return pid == ancestor;
+}
+
+bool pids_contain(const struct pids *pids, pid_t pid) {
+    for (size_t i = 0; i < pids->list.count; i++) {
+        if (pids->list.items[i] == pid)
+            return true;
+    }
+    return false;
+}
+
+/* Appends the numbered entries of a folder, if it is still there. */
+static bool add_entries(const char *path, struct pids *pids, struct error *error) {
+    DIR *folder = opendir(path);
+    bool ok = true;
+    for (const struct dirent *entry; ok && folder && (entry = readdir(folder));) {
+        pid_t pid = (pid_t)strtol(entry->d_name, NULL, 10);
+        ok = pid <= 0 || array_push(&pids->list, pid, error);
+    }
+    if (folder)
+        closedir(folder);
+    return ok;
+}
+
+static bool add_threads(pid_t pid, struct pids *threads, struct error *error) {
+    char path[64];
+    text_set(path, "/proc/%d/task", (int)pid);
+    return add_entries(path, threads, error);
+}
+
+/* For kernels built without the `children` files. */
+static bool scan_all_processes(pid_t root, struct pids *threads, struct error *error) {
+    struct pids all = {0};
+    bool ok = add_entries("/proc", &all, error);
+    for (size_t i = 0; ok && i < all.list.count; i++) {
+        if (all.list.items[i] != root && procfs_descends_from(all.list.items[i], root))
+            ok = add_threads(all.list.items[i], threads, error);
+    }
+    free(all.list.items);
+    return ok;
+}
+
+bool procfs_list_threads(pid_t pid, struct pids *threads, struct error *error) {
+    char path[64], children[65536];
+    threads->list.count = 0;
+    if (!add_threads(pid, threads, error))
+        return false;
+    if (!read_small_file("/proc/thread-self/children", children, sizeof children))
+        return scan_all_processes(pid, threads, error);
+    for (size_t i = 0; i < threads->list.count; i++) {
+        int thread = threads->list.items[i];
+        text_set(path, "/proc/%d/task/%d/children", thread, thread);
+        read_small_file(path, children, sizeof children);
+        char *at = children;
+        for (long child; (child = strtol(at, &at, 10)) > 0;) {
+            if (!add_threads((pid_t)child, threads, error))
+                return false;
+        }
+    }
+    return true;
+}

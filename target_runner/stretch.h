@@ -1,0 +1,23 @@
+/* The part of the Target's run that is measured. */
+#pragma once
+
+#include "common/files.h"
+
+#include <stdint.h>
+
+/* An instruction, named so that it is the same wherever its file is loaded. */
+struct code_point {
+    const char *name; /* as the user gave it; NULL if there is none */
+    struct path file; /* canonical */
+    uint64_t offset;
+};
+
+struct stretch {
+    struct code_point start, stop;
+    uint64_t delay_ns;    /* counted from the start point, if there is one */
+    uint64_t duration_ns; /* 0 for no limit */
+};
+
+static inline bool stretch_is_whole(const struct stretch *stretch) {
+    return !stretch->start.name && !stretch->stop.name && !stretch->delay_ns && !stretch->duration_ns;
+}

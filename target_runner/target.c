@@ -1,0 +1,140 @@
+#include "target_runner/target.h"
+
+#include "common/units.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <pthread.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum { EXIT_NOT_STARTED = 125 };
+
+static bool redirect(const char *path, int flags, int to) {
+    int fd = open(path, flags);
+    return fd == to || (fd >= 0 && dup2(fd, to) >= 0 && close(fd) == 0);
+}
+
+static void restore_signals(const struct launch *launch, const sigset_t *mask) {
+    for (int number = 1; number < NSIG; number++) {
+        struct sigaction action;
+        if (sigaction(number, NULL, &action) == 0 &&
+            (action.sa_handler != SIG_IGN ||
+             (launch->default_signals && sigismember(launch->default_signals, number))))
+            signal(number, SIG_DFL);
+    }
+    sigprocmask(SIG_SETMASK, mask, NULL);
+}
+
+/* The forked copy of this process, which must never return into its callers. */
+static _Noreturn void run_child(const struct launch *launch, char *const *argv, int gate,
+                                const sigset_t *mask) {
+    restore_signals(launch, mask);
+    /* Under Yama, this lets our helper process set breakpoints. */
+    prctl(PR_SET_PTRACER, (unsigned long)getppid(), 0, 0, 0);
+    char go;
+    if (send(gate, "", 1, MSG_NOSIGNAL) != 1 || read(gate, &go, 1) != 1)
+        _exit(EXIT_NOT_STARTED);
+    if ((!launch->input_path || redirect(launch->input_path, O_RDONLY, STDIN_FILENO)) &&
+        (!launch->output_to_error || dup2(STDERR_FILENO, STDOUT_FILENO) >= 0) &&
+        (!launch->discard_output || redirect("/dev/null", O_WRONLY, STDOUT_FILENO))) {
+        if (launch->descriptor_limit)
+            setrlimit(RLIMIT_NOFILE, launch->descriptor_limit);
+        execvp(argv[0], argv);
+    }
+    int cause = errno;
+    send(gate, &cause, sizeof cause, MSG_NOSIGNAL);
+    _exit(EXIT_NOT_STARTED);
+}
+
+bool target_fork(struct target *target, const struct launch *launch, char *const *argv,
+                 struct error *error) {
+    *target = (struct target){.gate = -1, .launch = launch};
+    int gate[2];
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, gate) != 0)
+        return fail(error, "cannot start the Target: %m; see ulimit -n");
+    /* Blocked, a signal cannot run our handlers in the child, or miss it in the parent. */
+    sigset_t all, mask;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &mask);
+    pid_t pid = fork();
+    if (pid == 0) {
+        close(gate[0]);
+        run_child(launch, argv, gate[1], &mask);
+    }
+    bool ok = pid > 0 || fail(error, "cannot start the Target: %m; see ulimit -u");
+    if (ok && launch->running_pid)
+        *launch->running_pid = pid;
+    pthread_sigmask(SIG_SETMASK, &mask, NULL);
+    close(gate[1]);
+    if (!ok) {
+        close(gate[0]);
+        return false;
+    }
+    target->pid = pid;
+    target->gate = gate[0];
+    char ready;
+    (void)TEMP_FAILURE_RETRY(read(target->gate, &ready, 1));
+    return true;
+}
+
+static void close_gate(struct target *target) {
+    if (target->gate >= 0) {
+        shutdown(target->gate, SHUT_RDWR); /* a later child may hold a copy */
+        close(target->gate);
+    }
+    target->gate = -1;
+}
+
+bool target_release(struct target *target, struct error *error) {
+    int cause = 0;
+    send(target->gate, "", 1, MSG_NOSIGNAL);
+    /* A successful exec closes the other end. */
+    bool failed = TEMP_FAILURE_RETRY(read(target->gate, &cause, sizeof cause)) == sizeof cause;
+    close_gate(target);
+    if (!failed)
+        return true;
+    target_wait(target);
+    error_set(error, cause == ENOENT ? ERROR_NOT_FOUND : ERROR_NOT_EXECUTABLE, "cannot run %s: %s",
+              target->launch->argv[0], strerror(cause));
+    return false;
+}
+
+static uint64_t timeval_ns(struct timeval time) {
+    return (uint64_t)time.tv_sec * SECOND_NS + (uint64_t)time.tv_usec * MICROSECOND_NS;
+}
+
+static void reap(struct target *target, int options) {
+    /* Look before reaping, so that no signal is passed on to an id that is free again. */
+    siginfo_t info = {0};
+    long result = TEMP_FAILURE_RETRY(waitid(P_PID, (id_t)target->pid, &info, WEXITED | WNOWAIT | options));
+    if (result == 0 && info.si_code != CLD_EXITED && info.si_code != CLD_KILLED &&
+        info.si_code != CLD_DUMPED)
+        return;
+    if (target->launch->running_pid)
+        *target->launch->running_pid = 0;
+    int status = 0;
+    struct rusage usage = {0};
+    target->ended = true;
+    target->ending.known = wait4(target->pid, &status, WNOHANG, &usage) == target->pid;
+    target->ending.exit_code = WIFEXITED(status) ? WEXITSTATUS(status) : 0;
+    target->ending.signal = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
+    target->cpu_ns = timeval_ns(usage.ru_utime) + timeval_ns(usage.ru_stime);
+}
+
+bool target_has_ended(struct target *target) {
+    if (target->pid && !target->ended)
+        reap(target, WNOHANG);
+    return target->ended;
+}
+
+void target_wait(struct target *target) {
+    if (!target->pid)
+        return;
+    close_gate(target);
+    while (!target->ended)
+        reap(target, 0);
+}

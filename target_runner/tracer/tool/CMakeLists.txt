@@ -1,0 +1,26 @@
+# A Valgrind tool is a static program without a C library, at an address of Valgrind's choosing.
+pkg_get_variable(arch valgrind arch)
+pkg_get_variable(load_address valgrind valt_load_address)
+find_library(VALGRIND_SUPPORT gcc-sup-${platform} HINTS ${VALGRIND_LIBRARY_DIRS})
+
+# Flags meant for ordinary programs, such as hardening and coverage, would need that library.
+set(CMAKE_C_FLAGS "")
+set(CMAKE_EXE_LINKER_FLAGS "")
+
+add_executable(pirate-tracer instrument.c link.c main.c registers.c sites.c)
+target_include_directories(pirate-tracer SYSTEM PRIVATE ${VALGRIND_INCLUDE_DIRS})
+target_compile_definitions(pirate-tracer PRIVATE
+  VGA_${arch}=1 VGO_linux=1 VGP_${arch}_linux=1 VGPV_${arch}_linux_vanilla=1)
+target_compile_options(pirate-tracer PRIVATE ${PIRATE_WARNINGS} -O2 -fno-builtin -fno-pie
+  -fno-stack-protector -fno-strict-aliasing -U_FORTIFY_SOURCE)
+if(arch STREQUAL "arm64")
+  target_compile_options(pirate-tracer PRIVATE -mno-outline-atomics)
+endif()
+target_link_options(pirate-tracer PRIVATE -static -no-pie -nodefaultlibs -nostartfiles
+  "SHELL:-u _start" -Wl,--build-id=none -Wl,-Ttext-segment=${load_address})
+target_link_libraries(pirate-tracer PRIVATE ${VALGRIND_LDFLAGS})
+if(VALGRIND_SUPPORT)
+  target_link_libraries(pirate-tracer PRIVATE ${VALGRIND_SUPPORT})
+endif()
+set_target_properties(pirate-tracer PROPERTIES OUTPUT_NAME pirate-tracer-${platform}
+  RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/libexec/cache-pirate")

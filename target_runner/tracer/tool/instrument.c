@@ -1,0 +1,312 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* Adds to each block the code that records its accesses.
+ *
+ * A block checks once, on entry, that the buffer has room for all of them. Each access is then two
+ * stores at fixed offsets from the cursor, and the cursor is written back once at each exit. The
+ * only helper call is the one that empties a full buffer. */
+#include "target_runner/tracer/tool/tool.h"
+
+#include <pub_tool_libcassert.h>
+#include <pub_tool_machine.h>
+
+enum { INFO_BYTES = 4, BUFFER_BYTES = BUFFER_ACCESSES * INFO_BYTES };
+
+#define ONE_INSTRUCTION (1ULL << 32)
+#define NO_LINE (~0ULL)
+
+struct builder {
+    struct tracer *tracer;
+    IRSB *out;
+    IRExpr *cursor;            /* as of `accesses` and `instructions` ago */
+    IRExpr *infos, *addresses; /* where the cursor points in each array */
+    ULong accesses, instructions;
+    IRConst *room;  /* the entry check's limit, lowered with each access */
+    Addr address;   /* of the current instruction */
+    Bool is_string; /* it has a rep prefix, so Valgrind runs it once an element */
+    UInt string_operands;
+    /* The instruction's last load, which a store to the same place turns into one write. */
+    const IRExpr *load_address;
+    Int load_bytes;
+    IRConst *load_info;
+};
+
+static IRExpr *constant(ULong value) {
+    return IRExpr_Const(IRConst_U64(value));
+}
+
+static IRExpr *bind(struct builder *builder, IRExpr *value) {
+    IRTemp temporary = newIRTemp(builder->out->tyenv, typeOfIRExpr(builder->out->tyenv, value));
+    addStmtToIRSB(builder->out, IRStmt_WrTmp(temporary, value));
+    return IRExpr_RdTmp(temporary);
+}
+
+static IRExpr *binary(struct builder *builder, IROp operation, IRExpr *left, IRExpr *right) {
+    return bind(builder, IRExpr_Binop(operation, left, right));
+}
+
+static IRExpr *load(struct builder *builder, const ULong *variable) {
+    return bind(builder, IRExpr_Load(Iend_LE, Ity_I64, constant((ULong)variable)));
+}
+
+static void store(struct builder *builder, IRExpr *address, IRExpr *value) {
+    addStmtToIRSB(builder->out, IRStmt_Store(Iend_LE, address, value));
+}
+
+/* `guard` may be NULL. */
+static void call_helper(struct builder *builder, const HChar *name,
+                        void (*helper)(struct tracer *, UWord), ULong argument, IRExpr *guard) {
+    IRDirty *call =
+        unsafeIRDirty_0_N(0, name, VG_(fnptr_to_fnentry)((void *)helper),
+                          mkIRExprVec_2(constant((ULong)builder->tracer), constant(argument)));
+    if (guard)
+        call->guard = guard;
+    /* Without this, the optimiser could move a load of the cursor across the call. */
+    call->mFx = Ifx_Modify;
+    call->mAddr = constant((ULong)&builder->tracer->cursor);
+    call->mSize = sizeof builder->tracer->cursor;
+    addStmtToIRSB(builder->out, IRStmt_Dirty(call));
+}
+
+static void set_cursor(struct builder *builder, IRExpr *cursor) {
+    const struct buffer *buffer = builder->tracer->buffer;
+    builder->cursor = cursor;
+    builder->accesses = builder->instructions = 0;
+    IRExpr *low_half = bind(builder, IRExpr_Unop(Iop_64to32, cursor));
+    builder->infos = bind(builder, IRExpr_Unop(Iop_32Uto64, low_half));
+    builder->addresses =
+        binary(builder, Iop_Add64, binary(builder, Iop_Add64, builder->infos, builder->infos),
+               constant((ULong)buffer->addresses - 2 * (ULong)buffer->infos));
+}
+
+static IRExpr *current_cursor(struct builder *builder, ULong more_instructions) {
+    ULong step = builder->accesses * INFO_BYTES +
+                 (builder->instructions + more_instructions) * ONE_INSTRUCTION;
+    return binary(builder, Iop_Add64, builder->cursor, constant(step));
+}
+
+static void save_cursor(struct builder *builder, ULong more_instructions) {
+    store(builder, constant((ULong)&builder->tracer->cursor),
+          current_cursor(builder, more_instructions));
+}
+
+/* Empties the buffer first if the block's accesses may not fit in it, or if the instruction count
+ * has reached the top bit. */
+static void check_room(struct builder *builder) {
+    IRExpr *cursor = load(builder, &builder->tracer->cursor);
+    IRExpr *used = binary(builder, Iop_And64, cursor, constant(1ULL << 63 | (BUFFER_BYTES - 1)));
+    builder->room = IRConst_U64(BUFFER_BYTES - INFO_BYTES);
+    call_helper(builder, "link_flush", link_flush, 0,
+                binary(builder, Iop_CmpLT64U, IRExpr_Const(builder->room), used));
+    set_cursor(builder, load(builder, &builder->tracer->cursor));
+}
+
+/* Records an access, if `guard` is NULL or holds. Returns its info, which can still be changed. */
+static IRConst *record(struct builder *builder, IRExpr *address, UInt info, IRExpr *guard) {
+    IRConst *info_constant = IRConst_U32(info);
+    ULong offset = builder->accesses * INFO_BYTES;
+    tl_assert(builder->room->Ico.U64 >= BUFFER_BYTES / 32); /* a flush leaves a few behind */
+    builder->room->Ico.U64 -= INFO_BYTES;
+    store(builder, binary(builder, Iop_Add64, builder->addresses, constant(2 * offset)), address);
+    store(builder, binary(builder, Iop_Add64, builder->infos, constant(offset)),
+          IRExpr_Const(info_constant));
+    if (guard) {
+        IRExpr *step = bind(builder, IRExpr_ITE(guard, constant(INFO_BYTES), constant(0)));
+        set_cursor(builder, binary(builder, Iop_Add64, current_cursor(builder, 0), step));
+    } else {
+        builder->accesses++;
+    }
+    return info_constant;
+}
+
+/* Holds when a rep instruction's operand has moved on to another line. */
+static IRExpr *enters_new_line(struct builder *builder, IRExpr *address, Int bytes) {
+    const ULong *last = &builder->tracer->string_lines[builder->string_operands++ % 2];
+    IRExpr *end = binary(builder, Iop_Add64, address, constant((ULong)bytes - 1));
+    IRExpr *line = binary(builder, Iop_Shr64, end,
+                          IRExpr_Const(IRConst_U8((UChar)builder->tracer->line_shift)));
+    IRExpr *differs = binary(builder, Iop_CmpNE64, line, load(builder, last));
+    store(builder, constant((ULong)last), line);
+    return differs;
+}
+
+static void record_data(struct builder *builder, UInt kind, IRExpr *address, Int bytes,
+                        IRExpr *guard) {
+    if (guard && guard->tag == Iex_Const && guard->Iex.Const.con->Ico.U1)
+        guard = NULL;
+    if (builder->is_string) {
+        guard = enters_new_line(builder, address, bytes);
+    } else if (kind == ACCESS_WRITE && !guard && builder->load_address &&
+               builder->load_bytes == bytes && eqIRAtom(builder->load_address, address)) {
+        builder->load_info->Ico.U32 |= ACCESS_WRITE;
+        builder->load_address = NULL;
+        return;
+    }
+    UInt info = access_info(kind, bytes < ACCESS_MAX_BYTES ? (UInt)bytes : ACCESS_MAX_BYTES,
+                            site_of(builder->tracer, builder->address));
+    builder->load_info = record(builder, address, info, guard);
+    builder->load_address = kind == ACCESS_READ && !guard ? address : NULL;
+    builder->load_bytes = bytes;
+}
+
+static Bool is_rep_string(Addr address, UInt length) {
+#if defined(VGA_amd64)
+    const UChar *code = (const UChar *)address; /* NOLINT(performance-no-int-to-ptr) */
+    Bool repeats = False;
+    for (UInt i = 0; i + 1 < length; i++) {
+        if (code[i] == 0xf2 || code[i] == 0xf3)
+            repeats = True;
+        else if (code[i] != 0x66 && code[i] != 0x67 && (code[i] & 0xf0) != 0x40)
+            return False;
+    }
+    UChar opcode = repeats ? code[length - 1] : 0;
+    return (opcode >= 0xa4 && opcode <= 0xa7) || (opcode >= 0xaa && opcode <= 0xaf);
+#else
+    (void)address, (void)length;
+    return False;
+#endif
+}
+
+static void record_fetch(struct builder *builder, UInt length, IRExpr *guard) {
+    if (builder->tracer->trace_instructions && length)
+        record(builder, constant(builder->address),
+               access_info(ACCESS_INSTRUCTION, length, site_of(builder->tracer, builder->address)),
+               guard);
+}
+
+/* A rep instruction counts once, when it is left: that is, if `guard` is NULL or holds. */
+static void leave_string(struct builder *builder, IRExpr *guard) {
+    record_fetch(builder, 2, guard);
+    for (Int i = 0; i < 2; i++) {
+        const ULong *last = &builder->tracer->string_lines[i];
+        IRExpr *reset = constant(NO_LINE);
+        store(builder, constant((ULong)last),
+              guard ? bind(builder, IRExpr_ITE(guard, reset, load(builder, last))) : reset);
+    }
+}
+
+static void reach_marker(struct tracer *tracer, UWord mark) {
+    struct marker *start = &tracer->markers[0], *stop = &tracer->markers[1];
+    /* The start may be reached in another process, so the reader hears of the first stop both
+     * before and after this one's start. */
+    if (mark == MARK_START && !start->reached)
+        stop->reached = False;
+    struct marker *marker = mark == MARK_START ? start : stop;
+    if (!marker->reached)
+        link_publish(tracer, mark);
+    marker->reached = True;
+}
+
+static void reach_undecoded(struct tracer *tracer, UWord address) {
+    tracer->channel->undecoded_byte = *(const UChar *)address; /* NOLINT(performance-no-int-to-ptr) */
+    tracer->channel->undecoded_address = address;
+}
+
+static void begin_instruction(struct builder *builder, Addr address, UInt length) {
+    if (builder->is_string && address != builder->address) {
+        leave_string(builder, NULL);
+        builder->instructions++;
+    }
+    /* The stop comes first, so that one place can start a stretch and end it on the next visit. */
+    for (UWord mark = MARK_STOP; mark >= MARK_START; mark--) {
+        if (marker_is_at(&builder->tracer->markers[mark - MARK_START], address)) {
+            save_cursor(builder, 0);
+            call_helper(builder, "reach_marker", reach_marker, mark, NULL);
+            set_cursor(builder, load(builder, &builder->tracer->cursor));
+        }
+    }
+    if (length == 0)
+        call_helper(builder, "reach_undecoded", reach_undecoded, address, NULL);
+    builder->address = address;
+    builder->is_string = is_rep_string(address, length);
+    builder->string_operands = 0;
+    builder->load_address = NULL;
+    if (!builder->is_string) {
+        builder->instructions++;
+        record_fetch(builder, length, NULL);
+    }
+}
+
+/* `destination` is NULL where it is computed. */
+static void leave_block(struct builder *builder, const IRConst *destination, IRExpr *guard) {
+    Bool ends_string = builder->is_string && !(destination && destination->Ico.U64 == builder->address);
+    if (ends_string)
+        leave_string(builder, guard);
+    save_cursor(builder, ends_string);
+}
+
+static Int bytes_of(const struct builder *builder, const IRExpr *value) {
+    return sizeofIRType(typeOfIRExpr(builder->out->tyenv, value));
+}
+
+static void visit_guarded_load(struct builder *builder, const IRLoadG *details) {
+    IRType result, loaded;
+    typeOfIRLoadGOp(details->cvt, &result, &loaded);
+    record_data(builder, ACCESS_READ, details->addr, sizeofIRType(loaded), details->guard);
+}
+
+static void visit(struct builder *builder, const IRStmt *statement) {
+    switch (statement->tag) {
+    case Ist_IMark:
+        begin_instruction(builder, statement->Ist.IMark.addr, statement->Ist.IMark.len);
+        break;
+    case Ist_WrTmp: {
+        const IRExpr *value = statement->Ist.WrTmp.data;
+        if (value->tag == Iex_Load)
+            record_data(builder, ACCESS_READ, value->Iex.Load.addr, bytes_of(builder, value), NULL);
+        break;
+    }
+    case Ist_Store:
+        record_data(builder, ACCESS_WRITE, statement->Ist.Store.addr,
+                    bytes_of(builder, statement->Ist.Store.data), NULL);
+        break;
+    case Ist_LoadG:
+        visit_guarded_load(builder, statement->Ist.LoadG.details);
+        break;
+    case Ist_StoreG: {
+        const IRStoreG *details = statement->Ist.StoreG.details;
+        record_data(builder, ACCESS_WRITE, details->addr, bytes_of(builder, details->data),
+                    details->guard);
+        break;
+    }
+    case Ist_CAS: {
+        const IRCAS *details = statement->Ist.CAS.details;
+        record_data(builder, ACCESS_WRITE, details->addr,
+                    bytes_of(builder, details->dataLo) * (details->dataHi ? 2 : 1), NULL);
+        break;
+    }
+    case Ist_LLSC: {
+        /* Stores between the two halves can break the reservation, so only the first is traced. */
+        IRType loaded = typeOfIRTemp(builder->out->tyenv, statement->Ist.LLSC.result);
+        if (!statement->Ist.LLSC.storedata)
+            record_data(builder, ACCESS_WRITE, statement->Ist.LLSC.addr, sizeofIRType(loaded), NULL);
+        break;
+    }
+    case Ist_Dirty: {
+        const IRDirty *details = statement->Ist.Dirty.details;
+        if (details->mFx != Ifx_None)
+            record_data(builder, details->mFx == Ifx_Read ? ACCESS_READ : ACCESS_WRITE,
+                        details->mAddr, details->mSize, details->guard);
+        break;
+    }
+    case Ist_Exit:
+        leave_block(builder, statement->Ist.Exit.dst, statement->Ist.Exit.guard);
+        break;
+    default:
+        break;
+    }
+}
+
+IRSB *instrument_block(struct tracer *tracer, const IRSB *block) {
+    struct builder builder = {.tracer = tracer, .out = deepCopyIRSBExceptStmts(block)};
+    Int i = 0;
+    /* What precedes the first instruction is Valgrind's own. */
+    for (; i < block->stmts_used && block->stmts[i]->tag != Ist_IMark; i++)
+        addStmtToIRSB(builder.out, block->stmts[i]);
+    check_room(&builder);
+    for (; i < block->stmts_used; i++) {
+        visit(&builder, block->stmts[i]);
+        addStmtToIRSB(builder.out, block->stmts[i]);
+    }
+    leave_block(&builder, block->next->tag == Iex_Const ? block->next->Iex.Const.con : NULL, NULL);
+    return builder.out;
+}

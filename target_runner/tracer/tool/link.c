@@ -1,0 +1,194 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* The writing end of the channel. */
+#include "target_runner/tracer/tool/tool.h"
+
+#include <pub_tool_libcassert.h>
+#include <pub_tool_libcbase.h>
+#include <pub_tool_libcfile.h>
+#include <pub_tool_vki.h>
+#include <pub_tool_vkiscnums.h>
+
+/* Parts of Valgrind's core that its tool headers leave out. */
+extern SysRes VG_(do_syscall)(UWord number, UWord, UWord, UWord, UWord, UWord, UWord, UWord, UWord);
+extern Int VG_(safe_fd)(Int fd); /* moves it where the client can neither see nor close it */
+extern struct {
+    Int fd;
+} VG_(log_output_sink);
+
+enum { SEND_DONTWAIT = 0x40, SEND_NOSIGNAL = 0x4000, SPINS_BEFORE_SLEEP = 20000 };
+
+/* The infos of this many accesses fill a line. */
+enum { GROUP_ACCESSES = 16 };
+
+/* The result, or -errno. */
+static Word call(UWord number, UWord a, UWord b, UWord c, UWord d, UWord e) {
+    SysRes result;
+    do
+        result = VG_(do_syscall)(number, a, b, c, d, e, 0, 0, 0);
+    while (sr_isError(result) && sr_Err(result) == VKI_EINTR);
+    return sr_isError(result) ? -(Word)sr_Err(result) : (Word)sr_Res(result);
+}
+
+static void close_descriptor(Int *fd) {
+    if (*fd >= 0)
+        VG_(close)(*fd);
+    *fd = -1;
+}
+
+static Int open_socket(const HChar *name) {
+    struct vki_sockaddr_un address = {.sun_family = VKI_AF_UNIX};
+    VG_(strncpy)(address.sun_path + 1, name, sizeof address.sun_path - 2);
+    UWord length = sizeof address.sun_family + 1 + VG_(strlen)(address.sun_path + 1);
+    Int fd = (Int)call(__NR_socket, VKI_AF_UNIX, VKI_SOCK_STREAM, 0, 0, 0);
+    if (fd >= 0 && call(__NR_connect, (UWord)fd, (UWord)&address, length, 0, 0) == 0)
+        return VG_(safe_fd)(fd);
+    close_descriptor(&fd);
+    return -1;
+}
+
+static Int receive_memory(Int socket) {
+    struct {
+        struct vki_cmsghdr header;
+        Int fd;
+    } control = {.fd = -1};
+    HChar byte;
+    struct vki_iovec data = {&byte, 1};
+    struct vki_msghdr message = {
+        .msg_iov = &data, .msg_iovlen = 1, .msg_control = &control, .msg_controllen = sizeof control};
+    Bool received = call(__NR_recvmsg, (UWord)socket, (UWord)&message, 0, 0, 0) == 1;
+    return received && control.fd >= 0 ? VG_(safe_fd)(control.fd) : -1;
+}
+
+static void copy_to_memory(const struct tracer *tracer, const void *part, UWord bytes) {
+    UWord offset = (UWord)part - (UWord)tracer->channel;
+    call(__NR_pwrite64, (UWord)tracer->memory, (UWord)part, bytes, offset, 0);
+}
+
+static void begin_slot(struct tracer *tracer) {
+    tracer->cursor = (ULong)tracer->buffer->infos;
+    tracer->slot_accesses = 0;
+}
+
+void link_connect(struct tracer *tracer) {
+    struct channel *channel = tracer->channel;
+    tl_assert((UWord)(tracer->buffer + 1) >> 32 == 0);
+    Bool parent_was_heard = tracer->socket >= 0;
+    close_descriptor(&tracer->socket);
+    close_descriptor(&tracer->memory);
+    tracer->socket = open_socket(tracer->channel_name);
+    if (tracer->socket >= 0)
+        tracer->memory = receive_memory(tracer->socket);
+
+    UWord flags = VKI_MAP_FIXED;
+    if (tracer->memory >= 0) {
+        /* A child inherits its parent's translations, and so their sites. */
+        copy_to_memory(tracer, channel->locations, tracer->site_count * sizeof(uint64_t));
+        copy_to_memory(tracer, channel->module_paths, (UWord)tracer->module_count * CHANNEL_PATH_BYTES);
+        VG_(lseek)(tracer->memory, (Off64T)offsetof(struct channel, log), VKI_SEEK_SET);
+        flags |= VKI_MAP_SHARED;
+    } else {
+        close_descriptor(&tracer->socket);
+        channel->lost_child |= parent_was_heard;
+        flags |= VKI_MAP_PRIVATE | VKI_MAP_ANONYMOUS;
+    }
+    Word mapped = call(__NR_mmap, (UWord)channel, sizeof *channel, VKI_PROT_READ | VKI_PROT_WRITE,
+                       flags, (UWord)(Word)tracer->memory);
+    tl_assert(mapped == (Word)channel);
+    VG_(log_output_sink).fd = tracer->memory;
+    tracer->produced = tracer->consumed = 0;
+    begin_slot(tracer);
+}
+
+static void wake_reader(struct tracer *tracer) {
+    if (tracer->channel->reader_asleep && atomic_exchange(&tracer->channel->reader_asleep, 0))
+        call(__NR_sendto, (UWord)tracer->socket, (UWord) "", 1, SEND_DONTWAIT | SEND_NOSIGNAL, 0);
+}
+
+/* Waits until the reader has consumed `needed` slots. Waking costs both sides, so once asleep it
+ * waits for `wanted`. */
+static void await_reader(struct tracer *tracer, ULong needed, ULong wanted) {
+    struct channel *channel = tracer->channel;
+    wake_reader(tracer);
+    for (Int spins = 0; spins < SPINS_BEFORE_SLEEP && channel->consumed < needed; spins++)
+        continue;
+    while (tracer->socket >= 0 && channel->consumed < needed) {
+        HChar bytes[16];
+        channel->wake_writer_at = wanted;
+        if (channel->consumed < wanted &&
+            call(__NR_read, (UWord)tracer->socket, (UWord)bytes, sizeof bytes, 0, 0) <= 0)
+            close_descriptor(&tracer->socket);
+    }
+    tracer->consumed = channel->consumed;
+}
+
+/* Copies whole lines, past the caches where the CPU can. */
+static void copy_lines(void *to, const void *from, UWord lines) {
+    typedef long long part __attribute__((vector_size(16), may_alias));
+    for (UWord i = 0; i < lines * 4; i += 4) {
+#pragma GCC unroll 4
+        for (UWord k = i; k < i + 4; k++) {
+#if defined(VGA_amd64)
+            __asm__ volatile("movntdq %1, %0" : "=m"(((part *)to)[k]) : "x"(((const part *)from)[k]));
+#else
+            ((part *)to)[k] = ((const part *)from)[k];
+#endif
+        }
+    }
+}
+
+static UInt buffered_accesses(const struct tracer *tracer) {
+    return ((UInt)tracer->cursor - (UInt)(UWord)tracer->buffer->infos) / sizeof(uint32_t);
+}
+
+static void move_groups(struct tracer *tracer, UWord groups) {
+    ULong at = tracer->produced % CHANNEL_SLOTS * CHANNEL_SLOT_ACCESSES + tracer->slot_accesses;
+    copy_lines(&tracer->channel->infos[at], tracer->buffer->infos, groups);
+    copy_lines(&tracer->channel->addresses[at], tracer->buffer->addresses, 2 * groups);
+}
+
+void link_flush(struct tracer *tracer, UWord unused) {
+    (void)unused;
+    if (tracer->slot_accesses + 2 * BUFFER_ACCESSES > CHANNEL_SLOT_ACCESSES || tracer->cursor >> 63 ||
+        tracer->socket < 0) {
+        link_publish(tracer, MARK_NONE);
+        return;
+    }
+    struct buffer *buffer = tracer->buffer;
+    UInt count = buffered_accesses(tracer), moved = count / GROUP_ACCESSES * GROUP_ACCESSES;
+    move_groups(tracer, moved / GROUP_ACCESSES);
+    for (UInt i = moved; i < count; i++) {
+        buffer->infos[i - moved] = buffer->infos[i];
+        buffer->addresses[i - moved] = buffer->addresses[i];
+    }
+    tracer->slot_accesses += moved;
+    tracer->cursor -= moved * sizeof(uint32_t);
+}
+
+void link_publish(struct tracer *tracer, UWord mark) {
+    struct channel *channel = tracer->channel;
+    if (tracer->socket >= 0) {
+        UInt count = buffered_accesses(tracer);
+        move_groups(tracer, (count + GROUP_ACCESSES - 1) / GROUP_ACCESSES);
+#if defined(VGA_amd64)
+        __asm__ volatile("sfence" ::: "memory");
+#endif
+        channel->slots[tracer->produced % CHANNEL_SLOTS] =
+            (struct channel_slot){.accesses = tracer->slot_accesses + count,
+                                  .instructions = (UInt)(tracer->cursor >> 32),
+                                  .mark = (UInt)mark,
+                                  .site_count = tracer->site_count};
+        channel->produced = ++tracer->produced;
+        if (tracer->produced % (CHANNEL_SLOTS / 4) == 0 || mark)
+            wake_reader(tracer);
+        if (tracer->produced - tracer->consumed >= CHANNEL_SLOTS)
+            await_reader(tracer, tracer->produced - CHANNEL_SLOTS + 1,
+                         tracer->produced - CHANNEL_SLOTS / 2);
+    }
+    begin_slot(tracer);
+}
+
+void link_drain(struct tracer *tracer) {
+    link_publish(tracer, MARK_NONE);
+    if (tracer->socket >= 0)
+        await_reader(tracer, tracer->produced, tracer->produced);
+}

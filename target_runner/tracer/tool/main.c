@@ -1,0 +1,130 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* The tool's options, and its part in the client's life: start, fork, exec and exit. */
+#include "target_runner/tracer/tool/tool.h"
+
+#include <pub_tool_aspacemgr.h>
+#include <pub_tool_libcbase.h>
+#include <pub_tool_libcprint.h>
+#include <pub_tool_libcproc.h>
+#include <pub_tool_options.h>
+#include <pub_tool_vkiscnums.h>
+
+/* Valgrind's callbacks take no context, so the one tracer is static. So is its memory: the
+ * tool is linked below 4G, which lets half a word hold an address in it. */
+static struct channel channel_place;
+static struct buffer buffer;
+static struct tracer tracer = {.buffer = &buffer, .channel = &channel_place,
+                               .socket = -1,
+                               .memory = -1,
+                               .site_count = 1,
+                               .module_count = 1,
+                               .channel_name = "",
+                               .line_shift = 6};
+
+static const HChar *option_value(const HChar *argument, const HChar *name) {
+    SizeT length = VG_(strlen)(name);
+    return VG_(strncmp)(argument, name, length) == 0 ? argument + length : NULL;
+}
+
+/* OFFSET:PATH */
+static Bool parse_marker(const HChar *text, struct marker *marker) {
+    HChar *end;
+    marker->offset = VG_(strtoll10)(text, &end);
+    marker->path = end + 1;
+    return *end == ':';
+}
+
+static Bool parse_option(const HChar *argument) {
+    const HChar *start = option_value(argument, "--start-at=");
+    const HChar *stop = option_value(argument, "--stop-at=");
+    const HChar *channel = option_value(argument, "--channel=");
+    const HChar *shift = option_value(argument, "--line-shift=");
+    const HChar *refs = option_value(argument, "--refs=");
+    if (start || stop)
+        return parse_marker(start ? start : stop, &tracer.markers[stop != NULL]);
+    if (channel)
+        tracer.channel_name = channel;
+    if (shift)
+        tracer.line_shift = VG_(strtoll10)(shift, NULL);
+    if (refs)
+        tracer.trace_instructions = VG_(strcmp)(refs, "all") == 0;
+    return channel || shift || refs;
+}
+
+static void print_usage(void) {
+    VG_(printf)("    This tool is started by pirate-run and pirate-analyze.\n");
+}
+
+static IRSB *instrument(VgCallbackClosure *closure, IRSB *block, const VexGuestLayout *layout,
+                        const VexGuestExtents *extents, const VexArchInfo *architecture,
+                        IRType guest_word, IRType host_word) {
+    (void)closure, (void)architecture, (void)guest_word, (void)host_word;
+    /* Generated code keeps precise registers: its runtimes resume from faults. */
+    const NSegment *segment = VG_(am_find_nsegment)(extents->base[0]);
+    if (segment && segment->kind == SkFileC)
+        drop_overwritten_puts(block, layout);
+    return instrument_block(&tracer, block);
+}
+
+static Bool is_exec(UInt number) {
+    return number == __NR_execve || number == __NR_execveat;
+}
+
+/* NOLINTNEXTLINE(readability-non-const-parameter): Valgrind fixes the signature */
+static void before_syscall(ThreadId thread, UInt number, UWord *arguments, UInt count) {
+    (void)thread, (void)arguments, (void)count;
+    if (is_exec(number)) {
+        link_drain(&tracer);
+        tracer.channel->state = CHANNEL_IN_EXEC;
+    }
+}
+
+/* NOLINTNEXTLINE(readability-non-const-parameter): Valgrind fixes the signature */
+static void after_syscall(ThreadId thread, UInt number, UWord *arguments, UInt count, SysRes result) {
+    (void)thread, (void)arguments, (void)count, (void)result;
+    if (is_exec(number))
+        tracer.channel->state = CHANNEL_RUNNING;
+}
+
+static void before_fork(ThreadId thread) {
+    (void)thread;
+    link_drain(&tracer);
+}
+
+static void in_forked_child(ThreadId thread) {
+    (void)thread;
+    link_connect(&tracer);
+}
+
+static void start(void) {
+    /* Keep every register up to date, or Valgrind drops loads whose value goes unused before the
+     * tool sees them. drop_overwritten_puts wins the time back. */
+    VG_(clo_vex_control).iropt_register_updates_default = VexRegUpdAllregsAtEachInsn;
+    VG_(clo_px_file_backed) = VexRegUpdAllregsAtEachInsn;
+    /* Chasing merges branches into blocks that hold instructions which never ran. */
+    VG_(clo_vex_control).guest_chase = False;
+    tracer.sites = VG_(HT_construct)("pirate.sites");
+    link_connect(&tracer);
+    VG_(atfork)(before_fork, NULL, in_forked_child);
+}
+
+static void finish(Int status) {
+    (void)status;
+    link_drain(&tracer);
+    tracer.channel->state = CHANNEL_EXITED;
+}
+
+static void describe(void) {
+    VG_(details_name)("pirate-tracer");
+    VG_(details_version)(NULL);
+    VG_(details_description)("the access tracer of cache-pirate");
+    VG_(details_copyright_author)("By the cache-pirate authors, under the GNU GPL.");
+    VG_(details_bug_reports_to)("the cache-pirate project");
+    VG_(details_avg_translation_sizeB)(300);
+    VG_(basic_tool_funcs)(start, instrument, finish);
+    VG_(needs_command_line_options)(parse_option, print_usage, print_usage);
+    VG_(needs_syscall_wrapper)(before_syscall, after_syscall);
+    
+}
+
+VG_DETERMINE_INTERFACE_VERSION(describe)

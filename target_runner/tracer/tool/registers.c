@@ -1,0 +1,76 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* Removes writes to guest registers that a later one in the block overwrites.
+ *
+ * Valgrind would do this before the tool runs, and so lose the loads that fed them. Done here, the
+ * loads are still in the block to be traced. As in Valgrind's default, the stack, frame and
+ * instruction pointers stay exact wherever an access may fault. */
+#include "target_runner/tracer/tool/tool.h"
+
+#include <pub_tool_libcbase.h>
+
+enum { MAX_GUEST_BYTES = 4096 };
+
+/* By byte of the guest state: is it written again before anything can read it? */
+struct overwritten {
+    Bool bytes[MAX_GUEST_BYTES];
+};
+
+static void mark(struct overwritten *state, Int offset, Int bytes, Bool value) {
+    VG_(memset)(state->bytes + offset, value, (SizeT)bytes);
+}
+
+static Bool is_overwritten(const struct overwritten *state, Int offset, Int bytes) {
+    while (bytes && state->bytes[offset + bytes - 1])
+        bytes--;
+    return bytes == 0;
+}
+
+static void may_fault(struct overwritten *state, const VexGuestLayout *layout) {
+    mark(state, layout->offset_SP, layout->sizeof_SP, False);
+    mark(state, layout->offset_FP, layout->sizeof_FP, False);
+    mark(state, layout->offset_IP, layout->sizeof_IP, False);
+}
+
+static void visit_expression(struct overwritten *state, const IRExpr *value,
+                             const VexGuestLayout *layout) {
+    if (value->tag == Iex_Get)
+        mark(state, value->Iex.Get.offset, sizeofIRType(value->Iex.Get.ty), False);
+    else if (value->tag == Iex_GetI)
+        mark(state, 0, layout->total_sizeB, False);
+    else if (value->tag == Iex_Load)
+        may_fault(state, layout);
+}
+
+void drop_overwritten_puts(IRSB *block, const VexGuestLayout *layout) {
+    struct overwritten state;
+    if (layout->total_sizeB > MAX_GUEST_BYTES)
+        return;
+    mark(&state, 0, layout->total_sizeB, False);
+    mark(&state, block->offsIP, layout->sizeof_IP, True);
+    for (Int i = block->stmts_used - 1; i >= 0; i--) {
+        const IRStmt *statement = block->stmts[i];
+        switch (statement->tag) {
+        case Ist_Put: {
+            Int bytes = sizeofIRType(typeOfIRExpr(block->tyenv, statement->Ist.Put.data));
+            if (is_overwritten(&state, statement->Ist.Put.offset, bytes))
+                block->stmts[i] = IRStmt_NoOp();
+            mark(&state, statement->Ist.Put.offset, bytes, True);
+            break;
+        }
+        case Ist_WrTmp:
+            visit_expression(&state, statement->Ist.WrTmp.data, layout);
+            break;
+        case Ist_Store:
+        case Ist_StoreG:
+        case Ist_LoadG:
+            may_fault(&state, layout);
+            break;
+        case Ist_NoOp:
+        case Ist_IMark:
+        case Ist_PutI:
+            break;
+        default: /* an exit or a helper may read any register */
+            mark(&state, 0, layout->total_sizeB, False);
+        }
+    }
+}

@@ -1,0 +1,57 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* Numbers the instructions that touch memory, and tells the reader where in which file each is. */
+#include "target_runner/tracer/tool/tool.h"
+
+#include <pub_tool_aspacemgr.h>
+#include <pub_tool_libcbase.h>
+#include <pub_tool_mallocfree.h>
+
+struct site {
+    VgHashNode node; /* keyed by the location */
+    UInt number;
+};
+
+/* The file that holds the instruction, or NULL for generated code. */
+static const HChar *locate(Addr instruction, Long *offset) {
+    const NSegment *segment = VG_(am_find_nsegment)(instruction);
+    if (!segment || segment->kind != SkFileC)
+        return NULL;
+    *offset = segment->offset + (Long)(instruction - segment->start);
+    return VG_(am_get_filename)(segment);
+}
+
+/* 0 where there is no room for it. */
+static UInt module_of(struct tracer *tracer, const HChar *path) {
+    for (UInt module = tracer->module_count - 1; module > 0; module--) {
+        if (VG_(strcmp)(tracer->channel->module_paths[module], path) == 0)
+            return module;
+    }
+    if (tracer->module_count == CHANNEL_MODULES || VG_(strlen)(path) >= CHANNEL_PATH_BYTES)
+        return 0;
+    VG_(strcpy)(tracer->channel->module_paths[tracer->module_count], path);
+    return tracer->module_count++;
+}
+
+UInt site_of(struct tracer *tracer, Addr instruction) {
+    Long offset = 0;
+    const HChar *path = locate(instruction, &offset);
+    UInt module = path ? module_of(tracer, path) : 0;
+    ULong location = location_make(module, module ? (ULong)offset : instruction);
+    struct site *site = VG_(HT_lookup)(tracer->sites, location);
+    if (site)
+        return site->number;
+    if (tracer->site_count == ACCESS_MAX_SITES)
+        return 0;
+    site = VG_(malloc)("pirate.site", sizeof *site);
+    site->node.key = location;
+    site->number = tracer->site_count++;
+    tracer->channel->locations[site->number] = location;
+    VG_(HT_add_node)(tracer->sites, site);
+    return site->number;
+}
+
+Bool marker_is_at(const struct marker *marker, Addr instruction) {
+    Long offset = 0;
+    const HChar *path = marker->path ? locate(instruction, &offset) : NULL;
+    return path && offset == marker->offset && VG_(strcmp)(path, marker->path) == 0;
+}
