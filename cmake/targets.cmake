@@ -1,6 +1,10 @@
 # How every library and program of the project is compiled.
 include_directories("${PROJECT_SOURCE_DIR}")
-add_compile_definitions(_GNU_SOURCE)
+# The commands find their helper programs from their own place, so a build or an installation can
+# be moved.
+set(PIRATE_LIBEXEC libexec/cache-pirate)
+add_compile_definitions(_GNU_SOURCE PIRATE_VERSION="${PROJECT_VERSION}"
+  LIBEXEC_FROM_BIN="../${PIRATE_LIBEXEC}" BIN_FROM_LIBEXEC="../../bin")
 
 set(PIRATE_WARNINGS -Wall -Wextra -Wconversion -Wshadow)
 if(PIRATE_STRICT)

@@ -21,6 +21,11 @@ bool make_folders(const char *path, struct error *error);
 /* Finds an executable as execvp would. The error's kind tells "not found" from "cannot run". */
 bool find_program(const char *name, struct path *found, struct error *error);
 
+/* Finds one of our programs, by its path from the folder of the one that is running. */
+bool find_own_file(const char *relative, struct path *found, struct error *error);
+
+bool paths_are_one_file(const char *a, const char *b);
+
 /* Reads the start of a small file, such as one in /proc, and trims it. False if it cannot. */
 bool read_small_file(const char *path, char *buffer, size_t capacity);
 

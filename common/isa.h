@@ -6,6 +6,14 @@ enum isa { ISA_PORTABLE, ISA_AVX2, ISA_AVX512 };
 /* The widest that this CPU runs, capped by PIRATE_ISA (portable, avx2 or avx512) if that is set. */
 enum isa isa_best(void);
 
+#define DECLARE_FOR_EACH_ISA(type, name) type name##_portable, name##_avx2, name##_avx512
+
+#if defined(__x86_64__)
+#define BEST_FOR_ISA(name, isa) ((isa) == ISA_AVX512 ? name##_avx512 : (isa) == ISA_AVX2 ? name##_avx2 : name##_portable)
+#else
+#define BEST_FOR_ISA(name, isa) ((void)(isa), name##_portable)
+#endif
+
 /* In a file that is compiled once for each, this gives a function the name for the one at hand. */
 #if defined(KERNELS_AVX512)
 #define FOR_ISA(name) name##_avx512

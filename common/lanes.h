@@ -44,6 +44,15 @@ ALWAYS_INLINE lanes lanes_widen(const uint32_t *from) {
 #endif
 }
 
+/* Plain loads, which beat the gather instructions on most CPUs. */
+ALWAYS_INLINE lanes lanes_gather(const uint64_t *table, lanes indexes) {
+    lanes values;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < LANES; i++)
+        values[i] = table[indexes[i]];
+    return values;
+}
+
 /* 0, 1, 2 ... */
 ALWAYS_INLINE lanes lanes_numbers(void) {
     static const uint64_t numbers[] = {0, 1, 2, 3, 4, 5, 6, 7};

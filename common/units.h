@@ -31,6 +31,9 @@ bool parse_fraction(const char *text, double *fraction, struct error *error);
 /* A finite number above zero. `unit`, such as "GHz", may follow it. */
 bool parse_positive(const char *text, const char *unit, double *value, struct error *error);
 
+/* "3GHz", "2400MHz", "3e9"; a bare number up to 100 is in GHz. */
+bool parse_gigahertz(const char *text, double *gigahertz, struct error *error);
+
 /* Returned by value, so that `format_bytes(n).text` can be an argument of printf. */
 struct label {
     char text[32];

@@ -10,11 +10,10 @@ else()
 endif()
 
 pirate_library(target_runner
-  procfs.c target.c tracer/command.c tracer/process.c tracer/tracer.c
+  attach.c breakpoints.c helper.c pause.c procfs.c relay.c stretch.c target.c
+  tracer/command.c tracer/process.c tracer/tracer.c
   USES analysis)
-# The tracer is found from the running command, so a build or an installation can be moved.
-target_compile_definitions(target_runner PRIVATE
-  TRACER_PLATFORM="${platform}" TRACER_FROM_BIN="../libexec/cache-pirate/pirate-tracer")
+target_compile_definitions(target_runner PRIVATE TRACER_PLATFORM="${platform}")
 if(platform)
   add_dependencies(target_runner pirate-tracer)
 endif()

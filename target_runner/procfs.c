@@ -34,6 +34,50 @@ bool procfs_is_running(pid_t pid) {
            (status.state != 'Z' || status.threads > 1);
 }
 
+bool procfs_is_zombie(pid_t thread) {
+    struct status status;
+    return !read_status(thread, &status) || status.state == 'Z' || status.state == 'X';
+}
+
+uint64_t procfs_address_of(pid_t pid, const char *path, uint64_t offset) {
+    char name[64], line[PATH_MAX + 128];
+    text_set(name, "/proc/%d/maps", (int)pid);
+    FILE *maps = fopen(name, "re");
+    uint64_t address = 0;
+    /* START-END PERMISSIONS OFFSET DEVICE INODE PATH */
+    while (!address && maps && fgets(line, sizeof line, maps)) {
+        char *at, *file = strchr(line, '/');
+        uint64_t start = strtoull(line, &at, 16), end = strtoull(at + 1, &at, 16);
+        uint64_t within = offset - strtoull(at + 5, NULL, 16);
+        if (file && at[3] == 'x' && within < end - start && strcmp(text_trim(file), path) == 0)
+            address = start + within;
+    }
+    if (maps)
+        fclose(maps);
+    return address;
+}
+
+bool procfs_command(pid_t pid, struct command_words *command, struct error *error) {
+    char path[64];
+    *command = (struct command_words){.words = {command->text}};
+    text_set(path, "/proc/%d/cmdline", (int)pid);
+    FILE *file = procfs_is_running(pid) ? fopen(path, "re") : NULL;
+    if (!file)
+        return fail(error, "--pid: there is no running process %d", (int)pid);
+    size_t length = fread(command->text, 1, sizeof command->text - 1, file);
+    fclose(file);
+    for (size_t at = 0, count = 0; at < length && count + 1 < COUNT_OF(command->words); at += strlen(command->text + at) + 1)
+        command->words[count++] = command->text + at;
+    return true;
+}
+
+void pids_remove(struct pids *pids, pid_t pid) {
+    for (size_t i = pids->list.count; i-- > 0;) {
+        if (pids->list.items[i] == pid)
+            pids->list.items[i] = pids->list.items[--pids->list.count];
+    }
+}
+
 bool procfs_descends_from(pid_t pid, pid_t ancestor) {
     struct status status;
     while (pid > 1 && pid != ancestor && read_status(pid, &status))

@@ -3,6 +3,7 @@
 
 #include "common/memory.h"
 
+#include <stdint.h>
 #include <sys/types.h>
 
 struct pids {
@@ -12,9 +13,23 @@ struct pids {
 /* False for a process that has exited, even if it is not yet reaped. */
 bool procfs_is_running(pid_t pid);
 
+bool procfs_is_zombie(pid_t thread);
+
 bool procfs_descends_from(pid_t pid, pid_t ancestor);
 
 /* Replaces the list with the threads of a process and of all its descendants. */
 bool procfs_list_threads(pid_t pid, struct pids *threads, struct error *error);
 
 bool pids_contain(const struct pids *pids, pid_t pid);
+void pids_remove(struct pids *pids, pid_t pid);
+
+/* Where a process has mapped the code at this offset of a file, or 0. */
+uint64_t procfs_address_of(pid_t pid, const char *path, uint64_t offset);
+
+/* The start of a process's command line. */
+struct command_words {
+    char *words[64]; /* ends with NULL */
+    char text[4096];
+};
+
+bool procfs_command(pid_t pid, struct command_words *command, struct error *error);

@@ -18,6 +18,5 @@ struct stretch {
     uint64_t duration_ns; /* 0 for no limit */
 };
 
-static inline bool stretch_is_whole(const struct stretch *stretch) {
-    return !stretch->start.name && !stretch->stop.name && !stretch->delay_ns && !stretch->duration_ns;
-}
+/* `text` is SYMBOL or an address as nm shows it, in `program` or after "FILE:". It must outlive the point. */
+bool code_point_resolve(struct code_point *point, const char *text, const char *program, struct error *error);

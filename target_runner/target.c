@@ -1,6 +1,6 @@
 #include "target_runner/target.h"
 
-#include "common/units.h"
+#include "common/text.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -8,10 +8,31 @@
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 enum { EXIT_NOT_STARTED = 125 };
+
+bool launch_check(const struct launch *launch, uint64_t runs, struct error *error) {
+    struct stat status = {0};
+    const char *path = launch->input_path;
+    if (path && (stat(path, &status) != 0 || access(path, R_OK) != 0))
+        return fail_usage(error, "--input: cannot read %s: %m", path);
+    if (path && S_ISDIR(status.st_mode))
+        return fail_usage(error, "--input: %s is a folder", path);
+    if (runs > 1 && (path || fstat(STDIN_FILENO, &status) == 0) && (S_ISFIFO(status.st_mode) || S_ISSOCK(status.st_mode)))
+        return fail_usage(error, "the Target will run more than once, and its standard input is a pipe, which cannot be "
+                                 "read again; give a file with --input FILE, or --input /dev/null");
+    return true;
+}
+
+void launch_note_cut(const struct launch *launch, struct ending ending, char *flaw, size_t capacity) {
+    if (launch_is_interrupted(launch))
+        text_append(flaw, capacity, "; ", "the run was interrupted");
+    else if (ending.signal)
+        text_append(flaw, capacity, "; ", "the Target was killed (%s)", strsignal(ending.signal));
+}
 
 static bool redirect(const char *path, int flags, int to) {
     int fd = open(path, flags);
@@ -38,6 +59,9 @@ static _Noreturn void run_child(const struct launch *launch, char *const *argv, 
     char go;
     if (send(gate, "", 1, MSG_NOSIGNAL) != 1 || read(gate, &go, 1) != 1)
         _exit(EXIT_NOT_STARTED);
+    struct stat input;
+    if (!launch->input_path && fstat(STDIN_FILENO, &input) == 0 && S_ISREG(input.st_mode))
+        lseek(STDIN_FILENO, launch->input_offset, SEEK_SET);
     if ((!launch->input_path || redirect(launch->input_path, O_RDONLY, STDIN_FILENO)) &&
         (!launch->output_to_error || dup2(STDERR_FILENO, STDOUT_FILENO) >= 0) &&
         (!launch->discard_output || redirect("/dev/null", O_WRONLY, STDOUT_FILENO))) {
@@ -103,10 +127,6 @@ bool target_release(struct target *target, struct error *error) {
     return false;
 }
 
-static uint64_t timeval_ns(struct timeval time) {
-    return (uint64_t)time.tv_sec * SECOND_NS + (uint64_t)time.tv_usec * MICROSECOND_NS;
-}
-
 static void reap(struct target *target, int options) {
     /* Look before reaping, so that no signal is passed on to an id that is free again. */
     siginfo_t info = {0};
@@ -117,12 +137,12 @@ static void reap(struct target *target, int options) {
     if (target->launch->running_pid)
         *target->launch->running_pid = 0;
     int status = 0;
-    struct rusage usage = {0};
+    
     target->ended = true;
-    target->ending.known = wait4(target->pid, &status, WNOHANG, &usage) == target->pid;
+    target->ending.known = waitpid(target->pid, &status, WNOHANG) == target->pid;
     target->ending.exit_code = WIFEXITED(status) ? WEXITSTATUS(status) : 0;
     target->ending.signal = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
-    target->cpu_ns = timeval_ns(usage.ru_utime) + timeval_ns(usage.ru_stime);
+    
 }
 
 bool target_has_ended(struct target *target) {

@@ -156,6 +156,14 @@ struct geometry swept_geometry(const struct sim_config *config, uint64_t bytes) 
 
 bool sim_config_fit_sizes(const struct sim_config *config, struct sizes *sizes, struct error *error) {
     const struct level *level = last_level(config);
+    if (!sizes->count) {
+        struct geometry whole = level_geometry(level, config->line_bytes);
+        sizes_by_ways(sizes, whole.sets * whole.ways * config->line_bytes, whole.ways);
+        /* A small cache cannot be cut as finely as that. */
+        uint64_t least = config->shrink == SHRINK_SETS ? set_bytes(level, config->line_bytes) : whole.sets * config->line_bytes;
+        for (size_t i = 0; i < sizes->count; i++)
+            sizes->bytes[i] = max_u64(sizes->bytes[i], least);
+    }
     uint64_t largest = sizes->bytes[sizes->count - 1];
     if (config->shrink == SHRINK_SETS)
         return check_line_count("--sizes", largest, config->line_bytes, error) &&

@@ -2,17 +2,8 @@
 
 #include "common/numbers.h"
 
-#define KERNELS_OF(isa) ((struct kernels){expand_##isa, run_level_##isa, run_hierarchy_##isa})
-
 struct kernels kernels_for(enum isa isa) {
-#if defined(__x86_64__)
-    if (isa == ISA_AVX512)
-        return KERNELS_OF(avx512);
-    if (isa == ISA_AVX2)
-        return KERNELS_OF(avx2);
-#endif
-    (void)isa;
-    return KERNELS_OF(portable);
+    return (struct kernels){BEST_FOR_ISA(expand, isa), BEST_FOR_ISA(run_level, isa), BEST_FOR_ISA(run_hierarchy, isa)};
 }
 
 struct repeat_filter repeat_filter_for(uint64_t sets, enum policy policy) {

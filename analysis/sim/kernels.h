@@ -48,10 +48,6 @@ struct kernels kernels_for(enum isa isa);
 /* The filter that is safe before a cache with `sets` sets. */
 struct repeat_filter repeat_filter_for(uint64_t sets, enum policy policy);
 
-#define DECLARE_KERNELS(isa)                                                                       \
-    expand_kernel expand_##isa;                                                                    \
-    level_kernel run_level_##isa;                                                                  \
-    hierarchy_kernel run_hierarchy_##isa
-DECLARE_KERNELS(portable);
-DECLARE_KERNELS(avx2);
-DECLARE_KERNELS(avx512);
+DECLARE_FOR_EACH_ISA(expand_kernel, expand);
+DECLARE_FOR_EACH_ISA(level_kernel, run_level);
+DECLARE_FOR_EACH_ISA(hierarchy_kernel, run_hierarchy);

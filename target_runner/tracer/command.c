@@ -5,7 +5,7 @@
 
 #include <elf.h>
 #include <inttypes.h>
-#include <libgen.h>
+
 #include <stdarg.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -29,14 +29,10 @@ static bool find_tools(struct tools *tools, struct error *error) {
     if (access(direct.text, X_OK) == 0)
         tools->valgrind = direct;
 
-    struct path self, platform_file;
-    if (!realpath("/proc/self/exe", self.text))
-        return fail(error, "cannot find the tracer without /proc/self/exe: %m");
-    tools->tracer = path_join(dirname(self.text), TRACER_FROM_BIN);
-    text_set(platform_file.text, "%s-%s", tools->tracer.text, TRACER_PLATFORM);
-    if (access(platform_file.text, X_OK) != 0)
-        return fail(error, "cannot run the tracer %s: %m; keep it beside the bin folder, or install again",
-                    platform_file.text);
+    if (!find_own_file(LIBEXEC_FROM_BIN "/pirate-tracer-" TRACER_PLATFORM, &tools->tracer, error) &&
+        !find_own_file("pirate-tracer-" TRACER_PLATFORM, &tools->tracer, &(struct error){0}))
+        return false;
+    tools->tracer.text[strlen(tools->tracer.text) - strlen("-" TRACER_PLATFORM)] = '\0';
     return true;
 }
 
@@ -71,7 +67,7 @@ static bool check_program(const char *name, struct error *error) {
 }
 
 PRINTF_LIKE(3)
-static bool add(struct command *command, struct error *error, const char *format, ...) {
+static bool add(struct valgrind_command *command, struct error *error, const char *format, ...) {
     char *word;
     va_list arguments;
     if (!array_reserve(&command->words, command->words.count + 2, error))
@@ -85,12 +81,12 @@ static bool add(struct command *command, struct error *error, const char *format
     return true;
 }
 
-static bool add_point(struct command *command, const char *option, const struct code_point *point,
+static bool add_point(struct valgrind_command *command, const char *option, const struct code_point *point,
                       struct error *error) {
     return !point->name || add(command, error, "%s=%" PRIu64 ":%s", option, point->offset, point->file.text);
 }
 
-bool command_build(struct command *command, char *const *argv, const struct trace_options *options,
+bool command_build(struct valgrind_command *command, char *const *argv, const struct trace_options *options,
                    const char *channel_name, struct error *error) {
     static const char *const fixed[] = {
         "--command-line-only=yes", /* ignore the user's .valgrindrc */
@@ -123,7 +119,7 @@ bool command_build(struct command *command, char *const *argv, const struct trac
     return ok;
 }
 
-void command_free(struct command *command) {
+void command_free(struct valgrind_command *command) {
     for (size_t i = 0; i < command->words.count; i++)
         free(command->words.items[i]);
     free(command->words.items);

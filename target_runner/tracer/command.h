@@ -3,10 +3,10 @@
 
 #include "target_runner/tracer/tracer.h"
 
-struct command {
+struct valgrind_command {
     ARRAY(char *) words; /* ends with NULL */
 };
 
-bool command_build(struct command *command, char *const *argv, const struct trace_options *options,
+bool command_build(struct valgrind_command *command, char *const *argv, const struct trace_options *options,
                    const char *channel_name, struct error *error);
-void command_free(struct command *command);
+void command_free(struct valgrind_command *command);

@@ -51,13 +51,6 @@ static bool listen_for_processes(struct tracer *tracer, char *name, size_t capac
     return true;
 }
 
-static void forget_exec(struct tracer *tracer, pid_t pid) {
-    for (size_t i = tracer->in_exec.list.count; i-- > 0;) {
-        if (tracer->in_exec.list.items[i] == pid)
-            tracer->in_exec.list.items[i] = tracer->in_exec.list.items[--tracer->in_exec.list.count];
-    }
-}
-
 static void note_flaw(struct tracer *tracer, const char *flaw) {
     if (!strstr(tracer->stream.flaw, flaw))
         note_add(tracer->stream.flaw, "%s", flaw);
@@ -85,7 +78,7 @@ static bool accept_processes(struct tracer *tracer, struct error *error) {
             process_delete(process);
             return false;
         }
-        forget_exec(tracer, process->pid);
+        pids_remove(&tracer->in_exec, process->pid);
         tracer->outcome.processes++;
     }
 }
@@ -182,10 +175,8 @@ static bool finish(struct tracer *tracer, struct error *error) {
     target_wait(&tracer->target);
     outcome->ending = tracer->target.ending;
     tracer->stream.ended = true;
-    if (launch_is_interrupted(tracer->target.launch) && !tracer->stopped)
-        note_flaw(tracer, "the run was interrupted");
-    else if (outcome->ending.signal && !tracer->stopped)
-        note_add(tracer->stream.flaw, "the Target was killed (%s)", strsignal(outcome->ending.signal));
+    if (!tracer->stopped)
+        launch_note_cut(tracer->target.launch, outcome->ending, tracer->stream.flaw, sizeof tracer->stream.flaw);
     if (!outcome->processes && !outcome->ending.signal)
         return fail(error,
                     "Valgrind could not start %s (exit status %d)%s%s. To see why, try: valgrind "
@@ -277,7 +268,7 @@ struct stream *tracer_open(const struct launch *launch, const struct trace_optio
     if (options->stretch)
         tracer->stretch = *options->stretch;
     char name[64];
-    struct command command = {0};
+    struct valgrind_command command = {0};
     bool ok = listen_for_processes(tracer, name, sizeof name, error) &&
               command_build(&command, launch->argv, options, name, error) &&
               target_fork(&tracer->target, launch, command.words.items, error) &&

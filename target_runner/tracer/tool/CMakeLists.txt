@@ -23,4 +23,4 @@ if(VALGRIND_SUPPORT)
   target_link_libraries(pirate-tracer PRIVATE ${VALGRIND_SUPPORT})
 endif()
 set_target_properties(pirate-tracer PROPERTIES OUTPUT_NAME pirate-tracer-${platform}
-  RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/libexec/cache-pirate")
+  RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/${PIRATE_LIBEXEC}")

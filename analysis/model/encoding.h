@@ -1,0 +1,48 @@
+/* The portable encoding of profiles: LEB128 numbers, texts with their lengths, and a closing FNV-1a
+ * checksum. Both ends remember their first failure, so that a run of calls needs one check. */
+#pragma once
+
+#include "analysis/trace/input.h"
+#include "common/memory.h"
+
+#include <stdio.h>
+
+struct encoder {
+    ARRAY(unsigned char) bytes;
+    bool failed;
+    struct error *error;
+};
+
+void encode_bytes(struct encoder *out, const void *bytes, size_t count);
+void encode_number(struct encoder *out, uint64_t number);
+void encode_numbers(struct encoder *out, const uint64_t *numbers, size_t count);
+void encode_text(struct encoder *out, const char *text);
+
+/* Writes it all out with the checksum, and frees it. */
+bool encoder_finish(struct encoder *out, FILE *file);
+
+/* After a failure, everything reads as zero or NULL. */
+struct decoder {
+    struct input *input;
+    uint64_t checksum;
+    bool failed;
+    struct error *error;
+};
+
+void decode_bytes(struct decoder *in, void *bytes, size_t count);
+
+/* A number above `most` is damage. */
+uint64_t decode_number(struct decoder *in, uint64_t most);
+char *decode_text(struct decoder *in);
+
+/* Reports damage unless the condition holds. */
+void decode_require(struct decoder *in, bool condition);
+
+/* Notes a failure that has filled in the error already. Returns `ok`. */
+static inline bool decode_check(struct decoder *in, bool ok) {
+    in->failed |= !ok;
+    return ok;
+}
+
+/* Checks the checksum, and that nothing follows. */
+bool decoder_finish(struct decoder *in);

@@ -1,0 +1,90 @@
+/* The inner loops of exact stack distances. The first swaps each line's stamp for a new one, and the
+ * second counts the marks between the two, so that neither waits for the other's loads. */
+#include "analysis/model/stamps.h"
+
+#include "common/numbers.h"
+
+#include <string.h>
+
+enum { CHUNK = 256, MOST_TOUCHES = CHUNK + STACK_HEADROOM / 4, LOOKAHEAD = 16 };
+
+typedef uint32_t fan __attribute__((vector_size(FAN * sizeof(uint32_t))));
+
+struct touches {
+    size_t count;
+    uint32_t old_stamps[MOST_TOUCHES];
+    uint16_t accesses[MOST_TOUCHES];
+};
+
+ALWAYS_INLINE size_t swap_stamps(struct lru_stack *given, const struct batch *batch, size_t from, struct touches *restrict touches) {
+    const struct lru_stack stack = {.entries = given->entries, .capacity = given->capacity, .hash_shift = given->hash_shift};
+    const struct batch own = *batch;
+    const unsigned line_shift = given->line_shift;
+    const uint32_t first_stamp = (uint32_t)given->next_stamp;
+    size_t count = 0, fresh = 0, i = from;
+    for (; i < own.count && count < CHUNK; i++) {
+        if (i + LOOKAHEAD < own.count)
+            __builtin_prefetch(&stack.entries[stack_home(&stack, (own.addresses[i + LOOKAHEAD] ^ own.space) >> line_shift)]);
+        struct line_span span = batch_lines(&own, i, line_shift);
+        do {
+            struct entry *entry = stack_find(&stack, span.first);
+            touches->old_stamps[count] = entry->stamp;
+            touches->accesses[count] = (uint16_t)i;
+            fresh += !entry->stamp;
+            *entry = (struct entry){span.first++, first_stamp + (uint32_t)count++};
+        } while (__builtin_expect(span.more-- != 0, 0));
+    }
+    touches->count = count;
+    given->lines += fresh;
+    return i;
+}
+
+/* The holes after a stamp, which then becomes one. */
+ALWAYS_INLINE uint64_t punch(struct lru_stack *stack, size_t levels, size_t stamp) {
+    static const fan positions = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    uint64_t *word = &stack->holes[stamp / 64];
+    uint64_t later = (uint64_t)__builtin_popcountll(*word >> stamp % 64);
+    *word |= UINT64_C(1) << stamp % 64;
+    size_t index = stamp / 64;
+    for (size_t level = 0; level < levels; level++, index /= FAN) {
+        uint32_t *group = stack->later_holes[level] + index / FAN * FAN;
+        fan counts;
+        later += group[index % FAN];
+        memcpy(&counts, group, sizeof counts);
+        counts -= (fan)(positions < (uint32_t)(index % FAN));
+        memcpy(group, &counts, sizeof counts);
+    }
+    return later;
+}
+
+
+ALWAYS_INLINE void count_marks(struct lru_stack *stack, const struct touches *touches, uint64_t *restrict distances, uint64_t *restrict times) {
+    size_t levels = (log2_u64(stack->stamps - 1) - 6) / FAN_BITS + 1;
+    for (size_t k = 0; k < touches->count; k++) {
+        size_t old = touches->old_stamps[k], now = stack->next_stamp + k, access = touches->accesses[k];
+        uint64_t distance = old ? now - old - 1 - punch(stack, levels, old) : COLD;
+        bool is_longest = !k || access != touches->accesses[k - 1] || distance > distances[access];
+        if (is_longest)
+            distances[access] = distance;
+        if (times) {
+            if (is_longest)
+                times[access] = old ? stack->time + access - stack->times[old] - 1 : COLD;
+            stack->times[now] = stack->time + access;
+        }
+    }
+    stack->next_stamp += touches->count;
+}
+
+size_t FOR_ISA(push_accesses)(struct lru_stack *stack, const struct batch *batch, uint64_t *distances, uint64_t *times) {
+    struct touches touches;
+    size_t done = 0;
+    while (done < batch->count && !stack_table_is_full(stack) && !stack_lacks_stamps(stack)) {
+        done = swap_stamps(stack, batch, done, &touches);
+        if (times)
+            count_marks(stack, &touches, distances, times);
+        else
+            count_marks(stack, &touches, distances, NULL);
+    }
+    stack->time += done;
+    return done;
+}

@@ -1,0 +1,85 @@
+#include "analysis/model/miss_curve.h"
+
+#include "common/memory.h"
+#include "common/numbers.h"
+
+enum { BIN_BITS = 6 };
+
+struct miss_curve {
+    struct cache_shape shape;
+    double infinite;
+    double by_sizes_missed[MAX_SIZES + 1]; /* fully associative: the weight that misses the n smallest */
+    struct {
+        double weight, distance_sum;
+    } bins[LOG_BINS(BIN_BITS)];
+};
+
+/* The chance of under `ways` successes in `trials`, which need not be whole. Terms are summed
+ * outwards from near the mode, since the first alone can underflow. */
+static double binomial_below(double trials, double chance, uint64_t ways) {
+    double last = (double)(ways - 1), start = fmin(last, floor(trials * chance)), odds = chance / (1 - chance);
+    int sign;
+    double peak = exp(lgamma_r(trials + 1, &sign) - lgamma_r(start + 1, &sign) - lgamma_r(trials - start + 1, &sign) +
+                      start * log(chance) + (trials - start) * log1p(-chance));
+    double sum = peak, term = peak;
+    for (uint64_t k = (uint64_t)start; k > 0 && term > 1e-14 * sum; k--)
+        sum += term *= (double)k / ((trials - (double)k + 1) * odds);
+    term = peak;
+    for (uint64_t k = (uint64_t)start + 1; k < ways && term > 1e-14 * sum; k++)
+        sum += term *= (trials - (double)k + 1) * odds / (double)k;
+    return fmin(sum, 1);
+}
+
+double miss_probability(double distance, uint64_t lines, uint64_t ways) {
+    if (!ways || ways >= lines || isinf(distance))
+        return distance >= (double)lines;
+    if (distance <= (double)(ways - 1))
+        return 0;
+    return 1 - binomial_below(distance, (double)ways / (double)lines, ways);
+}
+
+struct miss_curve *miss_curve_new(const struct cache_shape *shape, struct error *error) {
+    struct miss_curve *curve = allocate(1, sizeof *curve, error);
+    if (curve)
+        curve->shape = *shape;
+    return curve;
+}
+
+void miss_curve_delete(struct miss_curve *curve) {
+    free(curve);
+}
+
+void miss_curve_add(struct miss_curve *curve, double distance, double weight) {
+    const struct sizes *sizes = curve->shape.sizes;
+    if (!(distance < 0x1p63)) {
+        curve->infinite += weight;
+    } else if (curve->shape.ways) {
+        size_t bin = log_bin((uint64_t)distance, BIN_BITS);
+        curve->bins[bin].weight += weight;
+        curve->bins[bin].distance_sum += weight * distance;
+    } else {
+        size_t low = 0, high = sizes->count;
+        double bytes = distance * (double)curve->shape.line_bytes;
+        while (low < high) {
+            size_t middle = (low + high) / 2;
+            if (bytes >= (double)sizes->bytes[middle])
+                low = middle + 1;
+            else
+                high = middle;
+        }
+        curve->by_sizes_missed[low] += weight;
+    }
+}
+
+double miss_curve_misses(const struct miss_curve *curve, size_t size_index) {
+    const struct cache_shape *shape = &curve->shape;
+    double misses = curve->infinite;
+    for (size_t i = size_index + 1; i <= shape->sizes->count; i++)
+        misses += curve->by_sizes_missed[i];
+    for (size_t i = 0; shape->ways && i < COUNT_OF(curve->bins); i++) {
+        if (curve->bins[i].weight > 0)
+            misses += curve->bins[i].weight * miss_probability(curve->bins[i].distance_sum / curve->bins[i].weight,
+                                                               shape->sizes->bytes[size_index] / shape->line_bytes, shape->ways);
+    }
+    return misses;
+}

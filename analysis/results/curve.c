@@ -1,0 +1,201 @@
+#include "analysis/results/curve.h"
+
+#include "common/text.h"
+
+#include <stdarg.h>
+#include <string.h>
+
+static const char *const status_names[] = {"ok", "partial", "rejected", "unvisited", "unverified", NULL};
+
+const char *role_name(enum role role) {
+    static const char *const names[] = {"instructions", "cycles", "accesses", "misses", "fetches"};
+    return names[role];
+}
+
+const char *status_name(enum status status) {
+    return status_names[status];
+}
+
+const char *const *status_choices(void) {
+    return status_names;
+}
+
+#define AT(member) offsetof(struct row, member)
+
+void add_extra_columns(struct columns *columns, const struct extra_events *extras, size_t offset) {
+    for (size_t i = 0; i < extras->count; i++)
+        columns->items[columns->count++] = (struct column){
+            .name = extras->names[i], .type = COLUMN_COUNT, .offset = offset + i * sizeof(uint64_t)};
+}
+
+struct columns curve_columns(const struct extra_events *extras) {
+    static const struct column fixed[] = {
+        COUNT_COLUMN("cache_bytes", AT(cache_bytes)),
+        TEXT_COLUMN("source", struct row, source),
+        CHOICE_COLUMN("status", AT(status), status_names),
+        REAL_COLUMN("cpi", AT(values[METRIC_CPI])),
+        REAL_COLUMN("bandwidth_gb_s", AT(values[METRIC_BANDWIDTH])),
+        REAL_COLUMN("miss_ratio", AT(values[METRIC_MISS_RATIO])),
+        REAL_COLUMN("fetch_ratio", AT(values[METRIC_FETCH_RATIO])),
+        REAL_COLUMN("mpki", AT(values[METRIC_MPKI])),
+        REAL_COLUMN("slowdown", AT(values[METRIC_SLOWDOWN])),
+        COUNT_COLUMN("instructions", AT(counts[ROLE_INSTRUCTIONS])),
+        COUNT_COLUMN("cycles", AT(counts[ROLE_CYCLES])),
+        COUNT_COLUMN("accesses", AT(counts[ROLE_ACCESSES])),
+        COUNT_COLUMN("misses", AT(counts[ROLE_MISSES])),
+        COUNT_COLUMN("fetches", AT(counts[ROLE_FETCHES])),
+        REAL_COLUMN("pirate_fetch_ratio", AT(pirate_fetch_ratio)),
+        COUNT_COLUMN("intervals_kept", AT(intervals_kept)),
+        COUNT_COLUMN("intervals_rejected", AT(intervals_rejected)),
+        TEXT_COLUMN("note", struct row, note),
+        REAL_COLUMN("statstack_miss_ratio", AT(statstack_miss_ratio)),
+        COUNT_COLUMN("writebacks", AT(writebacks)),
+        REAL_COLUMN("cpi_ci95", AT(ci95[METRIC_CPI])),
+        REAL_COLUMN("bandwidth_gb_s_ci95", AT(ci95[METRIC_BANDWIDTH])),
+        REAL_COLUMN("miss_ratio_ci95", AT(ci95[METRIC_MISS_RATIO])),
+        REAL_COLUMN("fetch_ratio_ci95", AT(ci95[METRIC_FETCH_RATIO])),
+        REAL_COLUMN("mpki_ci95", AT(ci95[METRIC_MPKI])),
+        REAL_COLUMN("slowdown_ci95", AT(ci95[METRIC_SLOWDOWN])),
+        REAL_COLUMN("statstack_miss_ratio_ci95", AT(statstack_ci95)),
+        REAL_COLUMN("pirate_cpi", AT(pirate_cpi)),
+        COUNT_COLUMN("pirate_threads", AT(pirate_threads)),
+        COUNT_COLUMN("cache_bytes_uncertainty", AT(cache_bytes_uncertainty)),
+    };
+    struct columns columns = columns_of(fixed, COUNT_OF(fixed), sizeof(struct row));
+    add_extra_columns(&columns, extras, AT(counts[ROLE_COUNT]));
+    return columns;
+}
+
+bool curve_init(struct curve *curve, const struct sizes *sizes, const char *source, struct error *error) {
+    struct columns columns = curve_columns(&curve->extras);
+    if (!array_reserve(&curve->rows, sizes->count, error))
+        return false;
+    curve->rows.count = sizes->count;
+    for (size_t i = 0; i < sizes->count; i++) {
+        struct row *row = &curve->rows.items[i];
+        table_blank(&columns, row);
+        row->cache_bytes = sizes->bytes[i];
+        row->status = STATUS_UNVISITED;
+        text_set(row->source, "%s", source);
+    }
+    return true;
+}
+
+void curve_free(struct curve *curve) {
+    free(curve->rows.items);
+    memset(&curve->rows, 0, sizeof curve->rows);
+}
+
+void row_derive(struct row *row, const double totals[ROLE_COUNT], double time_ns, uint64_t line_bytes) {
+    row->values[METRIC_CPI] = ratio(totals[ROLE_CYCLES], totals[ROLE_INSTRUCTIONS]);
+    row->values[METRIC_BANDWIDTH] = ratio(totals[ROLE_FETCHES] * (double)line_bytes, time_ns);
+    row->values[METRIC_MISS_RATIO] = ratio(totals[ROLE_MISSES], totals[ROLE_ACCESSES]);
+    row->values[METRIC_FETCH_RATIO] = ratio(totals[ROLE_FETCHES], totals[ROLE_ACCESSES]);
+    row->values[METRIC_MPKI] = ratio(1000 * totals[ROLE_MISSES], totals[ROLE_INSTRUCTIONS]);
+}
+
+static void row_from_simulation(struct row *row, const struct sim_config *config, const struct sim_counts *counts) {
+    bool timed = counts->instructions > 0;
+    row->status = STATUS_OK;
+    row->counts[ROLE_INSTRUCTIONS] = timed ? counts->instructions : COUNT_UNKNOWN;
+    row->counts[ROLE_CYCLES] = timed ? real_to_count(sim_cycles(config, counts)) : COUNT_UNKNOWN;
+    row->counts[ROLE_ACCESSES] = counts->accesses;
+    row->counts[ROLE_MISSES] = counts->missed[config->level_count - 1];
+    row->counts[ROLE_FETCHES] = counts->fetches;
+    row->writebacks = counts->writebacks;
+    double totals[ROLE_COUNT];
+    for (int role = 0; role < ROLE_COUNT; role++)
+        totals[role] = count_to_real(row->counts[role]);
+    totals[ROLE_CYCLES] = timed ? sim_cycles(config, counts) : (double)NAN;
+    row_derive(row, totals, totals[ROLE_CYCLES] / config->clock_ghz, config->line_bytes);
+}
+
+void curve_from_sweep(struct curve *curve, const struct sim_config *config, struct sweep *sweep) {
+    for (size_t i = 0; i < curve->rows.count; i++) {
+        struct sim_counts counts = sweep_counts(sweep, i);
+        if (counts.accesses)
+            row_from_simulation(&curve->rows.items[i], config, &counts);
+        else
+            text_set(curve->rows.items[i].note, "no access was measured");
+    }
+    curve_set_slowdowns(curve);
+}
+
+void row_doubt(struct row *row, const char *format, ...) {
+    char reason[sizeof row->note];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(reason, sizeof reason, format, arguments);
+    va_end(arguments);
+    note_add(row->note, "%s", reason);
+    if (row->status == STATUS_OK)
+        row->status = STATUS_PARTIAL;
+}
+
+void curve_doubt(struct curve *curve, const char *reason) {
+    for (size_t i = 0; *reason && i < curve->rows.count; i++)
+        row_doubt(&curve->rows.items[i], "%s", reason);
+}
+
+void curve_set_slowdowns(struct curve *curve) {
+    const struct row *largest = &curve->rows.items[curve->rows.count - 1];
+    for (size_t i = 0; i < curve->rows.count; i++) {
+        struct row *row = &curve->rows.items[i];
+        row->values[METRIC_SLOWDOWN] = ratio(row->values[METRIC_CPI], largest->values[METRIC_CPI]);
+        if (row != largest)
+            row->ci95[METRIC_SLOWDOWN] =
+                row->values[METRIC_SLOWDOWN] * hypot(ratio(row->ci95[METRIC_CPI], row->values[METRIC_CPI]),
+                                                     ratio(largest->ci95[METRIC_CPI], largest->values[METRIC_CPI]));
+    }
+}
+
+bool curve_has_numbers(const struct curve *curve) {
+    for (size_t i = 0; i < curve->rows.count; i++) {
+        if (row_has_numbers(&curve->rows.items[i]))
+            return true;
+    }
+    return false;
+}
+
+bool curve_has_metric(const struct curve *curve, enum metric metric) {
+    for (size_t i = 0; i < curve->rows.count; i++) {
+        if (!isnan(curve->rows.items[i].values[metric]))
+            return true;
+    }
+    return false;
+}
+
+bool curve_is_simulated(const struct curve *curve) {
+    const char *source = curve->rows.items[0].source;
+    return strcmp(source, "pmu") != 0 && strcmp(source, "timer") != 0;
+}
+
+void curve_write(const struct curve *curve, FILE *out) {
+    struct columns columns = curve_columns(&curve->extras);
+    table_write(&columns, curve->rows.items, curve->rows.count, out);
+}
+
+static bool take_row(void *context, const void *record, struct error *error) {
+    struct curve *curve = context;
+    const struct row *row = record;
+    if (row->cache_bytes < MIN_SIZE_BYTES || row->cache_bytes == COUNT_UNKNOWN)
+        return fail(error, "cache_bytes is missing");
+    if (curve->rows.count == MAX_SIZES)
+        return fail(error, "a curve has at most %d rows", MAX_SIZES);
+    return array_push(&curve->rows, *row, error);
+}
+
+bool curve_read(struct curve *curve, const char *path, struct error *error) {
+    struct columns columns = curve_columns(&curve->extras);
+    if (!table_read(&columns, path, false, take_row, curve, error))
+        return false;
+    if (!curve->rows.count)
+        return fail(error, "%s has no rows", path);
+    /* A spreadsheet may have sorted them. The size is a row's first member. */
+    qsort(curve->rows.items, curve->rows.count, sizeof(struct row), compare_u64);
+    for (size_t i = 1; i < curve->rows.count; i++) {
+        if (curve->rows.items[i].cache_bytes == curve->rows.items[i - 1].cache_bytes)
+            return fail(error, "%s has two rows for one size", path);
+    }
+    return true;
+}

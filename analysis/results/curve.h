@@ -1,0 +1,91 @@
+/* A curve: one row for each cache size. An unknown value is NAN or COUNT_UNKNOWN, never 0. */
+#pragma once
+
+#include "analysis/results/table.h"
+#include "analysis/sim/sweep.h"
+#include "common/numbers.h"
+
+/* What is counted of the Target. Further events, from -e, follow these. */
+enum role { ROLE_INSTRUCTIONS, ROLE_CYCLES, ROLE_ACCESSES, ROLE_MISSES, ROLE_FETCHES, ROLE_COUNT };
+
+enum { MAX_EXTRA_EVENTS = 16, MAX_COUNTS = ROLE_COUNT + MAX_EXTRA_EVENTS, MAX_EVENT_NAME = 256 };
+
+enum status { STATUS_OK, STATUS_PARTIAL, STATUS_REJECTED, STATUS_UNVISITED, STATUS_UNVERIFIED };
+
+enum metric {
+    METRIC_CPI,
+    METRIC_BANDWIDTH,
+    METRIC_MISS_RATIO,
+    METRIC_FETCH_RATIO,
+    METRIC_MPKI,
+    METRIC_SLOWDOWN,
+    METRIC_COUNT,
+};
+
+struct row {
+    uint64_t cache_bytes;
+    char source[32];
+    enum status status;
+    double values[METRIC_COUNT], ci95[METRIC_COUNT];
+    uint64_t counts[MAX_COUNTS];
+    uint64_t writebacks;
+    uint64_t intervals_kept, intervals_rejected;
+    double pirate_fetch_ratio, pirate_cpi;
+    uint64_t pirate_threads, cache_bytes_uncertainty;
+    double statstack_miss_ratio, statstack_ci95;
+    char note[1024];
+};
+
+struct extra_events {
+    size_t count;
+    char names[MAX_EXTRA_EVENTS][MAX_EVENT_NAME];
+};
+
+struct curve {
+    ARRAY(struct row) rows; /* smallest first */
+    struct extra_events extras;
+};
+
+/* Makes an `unvisited` row for each size. */
+bool curve_init(struct curve *curve, const struct sizes *sizes, const char *source, struct error *error);
+void curve_free(struct curve *curve);
+
+/* Sets the metrics but slowdown from totals by role, any of which may be unknown. */
+void row_derive(struct row *row, const double totals[ROLE_COUNT], double time_ns, uint64_t line_bytes);
+
+/* Fills a fresh curve that has the sweep's sizes. Without accesses, its rows stay `unvisited`. */
+void curve_from_sweep(struct curve *curve, const struct sim_config *config, struct sweep *sweep);
+
+/* Gives the reason why a row with numbers may be biased, and makes it `partial` if it was `ok`. */
+void row_doubt(struct row *row, const char *format, ...) PRINTF_LIKE(2);
+
+/* The same for every row; an empty reason is none. */
+void curve_doubt(struct curve *curve, const char *reason);
+
+/* Sets each slowdown from the CPIs. */
+void curve_set_slowdowns(struct curve *curve);
+
+static inline bool row_has_numbers(const struct row *row) {
+    return row->status != STATUS_REJECTED && row->status != STATUS_UNVISITED;
+}
+
+bool curve_has_numbers(const struct curve *curve);
+bool curve_has_metric(const struct curve *curve, enum metric metric);
+
+/* Whether its numbers come from a simulation or a model rather than from hardware. */
+bool curve_is_simulated(const struct curve *curve);
+
+const char *role_name(enum role role);
+const char *status_name(enum status status);
+const char *const *status_choices(void); /* for a column */
+
+/* Appends a column for each extra event, whose counts start at `offset` in a record. */
+void add_extra_columns(struct columns *columns, const struct extra_events *extras, size_t offset);
+
+/* The columns of curve.csv. They point into `extras`. */
+struct columns curve_columns(const struct extra_events *extras);
+
+void curve_write(const struct curve *curve, FILE *out);
+
+/* Reads the rows, and the columns of the extra events that the curve already names. */
+bool curve_read(struct curve *curve, const char *path, struct error *error);

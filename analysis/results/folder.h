@@ -1,0 +1,40 @@
+/* A result folder while a run writes it.
+ *
+ * A new result is written in place. One that replaces another is written to the subfolder
+ * "incoming", and takes the old one's place only when it is complete, in steps that whoever opens
+ * the folder next can finish. So the folder holds the old result or the new, never a mixture. */
+#pragma once
+
+#include "common/files.h"
+
+#define CURVE_FILE "curve.csv"
+#define INTERVALS_FILE "intervals.csv"
+#define RUN_FILE "run.json"
+#define PROFILE_FILE "profile.rdp"
+#define REPORT_FILE "report.html"
+#define PICTURE_FILE "curve.svg"
+#define SCRIPT_FILE "curve.gp"
+
+struct folder {
+    struct path home;    /* as the user knows it */
+    struct path writing; /* where the files go for now */
+    bool replaces, is_ours;
+    int lock, ballast;
+};
+
+/* With `path` NULL, makes a new folder under pirate-results/ named after `program`. Checks that
+ * files can be written, and sets some disk space aside for them. */
+bool folder_create(struct folder *folder, const char *path, const char *program, bool force,
+                   struct error *error);
+
+/* Frees the space that was set aside. */
+void folder_make_room(struct folder *folder);
+
+/* Makes what was written the folder's result, and lets go of the folder. */
+bool folder_commit(struct folder *folder, struct error *error);
+
+/* Lets go of it. With `remove`, what was written goes, and the folder too if we made it. */
+void folder_release(struct folder *folder, bool remove);
+
+/* Finishes a replacement that was interrupted. Call it before reading a folder. */
+bool folder_settle(const char *path, struct error *error);

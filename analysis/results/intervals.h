@@ -1,0 +1,61 @@
+/* The record of one measurement interval, and the table of them in intervals.csv. An interval holds
+ * what was counted, in whole numbers, so that it can be judged again exactly. */
+#pragma once
+
+#include "analysis/results/curve.h"
+
+enum verdict {
+    VERDICT_KEPT,
+    VERDICT_REJECTED,
+    VERDICT_UNUSED, /* too short to judge, through no fault of the Pirate */
+};
+
+struct interval {
+    uint64_t run, cycle;
+    uint64_t cache_bytes;
+    enum verdict verdict;
+    char reason[128];
+    uint64_t start_ns, wall_ns;  /* the start counts from that of the run */
+    uint64_t start_instructions; /* likewise */
+    uint64_t counts[MAX_COUNTS];
+    uint64_t target_ns;    /* CPU time, over all its threads */
+    uint64_t uncounted_ns; /* the most that any group of counters was off the PMU */
+    uint64_t stray_ns;     /* that the Target ran on CPUs not its own */
+    uint64_t pirate_bytes, pirate_threads;
+    uint64_t uncertain_bytes; /* the part of pirate_bytes that allows for private caches */
+    double pirate_fetch_ratio;
+    uint64_t pirate_fetches, pirate_lines; /* of the thread with the worst ratio */
+    uint64_t pirate_sweeps, pirate_cpu_ns; /* the least of any thread */
+    uint64_t pirate_instructions, pirate_cycles; /* of its first thread */
+    /* These are 0 or 1. */
+    uint64_t shared;     /* the sharing tests before and after it passed */
+    uint64_t warm_capped;
+    uint64_t suspended;  /* by Ctrl-Z */
+    uint64_t cut_short;  /* by the end of the run */
+};
+
+struct intervals {
+    ARRAY(struct interval) list;
+};
+
+struct columns interval_columns(const struct extra_events *extras);
+
+bool intervals_read(struct intervals *intervals, const char *path, const struct extra_events *extras,
+                    bool may_be_cut, struct error *error);
+
+/* intervals.csv while it grows. */
+struct interval_log {
+    FILE *file;
+    struct columns columns;
+    size_t written, settled; /* intervals */
+    long settled_offset;
+};
+
+bool interval_log_open(struct interval_log *log, const char *path, const struct extra_events *extras,
+                       struct error *error);
+
+/* Appends the intervals that are new. With `amended`, it first takes back those written since the
+ * last interval_log_settle. After a failure, such as a full disk, it writes no more. */
+void interval_log_update(struct interval_log *log, const struct intervals *intervals, bool amended);
+void interval_log_settle(struct interval_log *log);
+void interval_log_close(struct interval_log *log);

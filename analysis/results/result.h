@@ -1,0 +1,40 @@
+/* A stored result: run.json, curve.csv and intervals.csv. */
+#pragma once
+
+#include "analysis/results/folder.h"
+#include "analysis/results/intervals.h"
+
+/* Of the three files together. */
+enum { RESULT_FORMAT_VERSION = 1 };
+
+struct result {
+    struct path path;
+    json_t *run;
+    struct curve curve;
+    struct intervals intervals;
+};
+
+enum result_part { RESULT_CURVE = 1, RESULT_INTERVALS = 2 };
+
+/* Reads run.json and the parts named. `path` is the folder, or one of its files. Free the result
+ * even after a failure. */
+bool result_load(struct result *result, const char *path, unsigned parts, struct error *error);
+void result_free(struct result *result);
+
+/* False if the run was killed before it wrote its curve, or is still going. */
+bool result_is_finished(const struct result *result);
+
+/* The command as a shell would take it, or "". */
+const char *result_command(const struct result *result);
+
+/* Each writes its file whole into `folder`. */
+bool result_save_run(const struct result *result, const char *folder, struct error *error);
+bool result_save_tables(const struct result *result, const char *folder, struct error *error);
+
+/* A JSON string of any bytes; those that are not text are written as \xNN. */
+json_t *json_text(const char *text);
+
+json_t *json_sizes(const struct sizes *sizes);
+
+/* The member at a path such as "settings.threshold", or NULL. */
+json_t *json_at(json_t *root, const char *path);

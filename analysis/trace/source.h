@@ -1,0 +1,14 @@
+/* The bytes of a file or a pipe, through libarchive where they are compressed or archived. */
+#pragma once
+
+#include "common/error.h"
+
+#include <stddef.h>
+
+struct source;
+
+struct source *source_open(const char *path, const char *name, struct error *error);
+void source_close(struct source *source);
+
+/* `*got` is 0 at the end. */
+bool source_read(struct source *source, char *buffer, size_t capacity, size_t *got, struct error *error);

@@ -1,0 +1,11 @@
+pirate_library(options help.c options.c validate_verb.c USES common)
+pirate_library(cli run_request.c session.c settings.c USES options pirate)
+
+pirate_program(pirate-run run.c summary.c USES cli)
+pirate_program(pirate-analyze analyze.c job.c verbs_models.c verbs_results.c verbs_streams.c USES cli)
+pirate_program(pirate-microbench microbench.c USES options workload)
+pirate_program(pirate-validate validate.c USES cli validation)
+
+# Keeps the symbol for --start-at in a stripped program.
+target_link_options(pirate-microbench PRIVATE -Wl,--export-dynamic)
+set_target_properties(pirate-validate PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/${PIRATE_LIBEXEC}")

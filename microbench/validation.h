@@ -1,0 +1,44 @@
+/* Figure 5 of "Cache Pirating": measures the random and sequential workloads under a Pirate, and
+ * sets each beside what simulated replacement policies would give. */
+#pragma once
+
+#include "analysis/results/gnuplot.h"
+#include "pirate/request.h"
+
+enum { VALIDATED_WORKLOADS = 2, REFERENCE_POLICIES = 6 };
+
+enum outcome { OUTCOME_PASS, OUTCOME_FAIL, OUTCOME_INCONCLUSIVE };
+
+struct validation_point {
+    uint64_t cache_bytes;
+    enum status status;
+    double fetch_ratio;
+    double references[REFERENCE_POLICIES];
+};
+
+struct validation {
+    enum backend backend;
+    uint64_t llc_bytes;
+    size_t size_count;
+    struct validation_point points[VALIDATED_WORKLOADS][MAX_SIZES];
+    struct fit {
+        double mean, worst; /* error in fetch ratio, over the trusted points */
+    } fits[REFERENCE_POLICIES];
+    size_t best; /* of the policies */
+    enum outcome outcome;
+    char explanation[2048];
+};
+
+/* `program` is pirate-microbench. The request gives the backend, pmu or virtual, and its settings. */
+bool validate(struct request *request, const char *program, const struct observer *observer, struct validation *validation, struct error *error);
+
+/* Sets the fits, the outcome and its explanation from the points. `expected` is the policy that the
+ * machine is known to have, or NULL. */
+void validation_judge(struct validation *validation, const enum policy *expected);
+
+void validation_write(const struct validation *validation, FILE *out);
+
+/* The context is a `struct validation`. */
+script_writer validation_plot;
+
+enum policy reference_policy(size_t index);

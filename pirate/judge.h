@@ -1,0 +1,36 @@
+/* The rules that keep or reject an interval, and that make rows of the kept ones. The controller
+ * applies them as it measures, and `pirate-analyze curve` to stored intervals. */
+#pragma once
+
+#include "analysis/results/result.h"
+
+enum { MIN_SWEEPS = 10, MIN_CYCLES = 5 };
+
+enum schedule { SCHEDULE_DYNAMIC, SCHEDULE_FIXED, SCHEDULE_SAMPLED, SCHEDULE_COUNT };
+
+struct rules {
+    double threshold;
+    bool verify;
+    enum schedule schedule;
+    bool weighted;   /* intervals are not of equal instructions, so each stands for its cycle's */
+    bool whole_runs; /* an interval is a run, and its time is all that is known */
+    uint64_t line_bytes;
+};
+
+const char *schedule_name(enum schedule schedule);
+
+/* Whether a Pirate of `pirate_bytes` held its lines well enough to leave `cache_bytes`. */
+bool pirate_was_resident(const struct rules *rules, double fetch_ratio, uint64_t pirate_bytes, uint64_t cache_bytes);
+
+/* Sets the verdict and the reason. */
+void judge_interval(const struct rules *rules, struct interval *interval);
+
+/* Fills the rows of a fresh curve from judged intervals, which are in order of time. */
+bool judge_curve(const struct rules *rules, const struct intervals *intervals, struct curve *curve,
+                 struct error *error);
+
+json_t *rules_json(const struct rules *rules);
+
+/* Replaces a stored result's verdicts and curve, with `threshold` in place of its own unless that
+ * is NAN. What a model gave beside the old curve is kept. */
+bool judge_again(struct result *result, double threshold, struct error *error);

@@ -1,0 +1,216 @@
+#include "pirate/steps.h"
+
+#include "common/units.h"
+
+#define SHORTEST_STEP_NS (20 * MICROSECOND_NS)
+#define LONGEST_STEP_NS (10 * MILLISECOND_NS)
+
+enum {
+    PIRATE_WARM_SWEEPS = 48,
+    /* These are instructions for each line that the Target gained. A program that fetches less than
+     * once in 10,000 instructions is not slowed by it. */
+    TARGET_WARM_WINDOW = 8,
+    TARGET_WARM_PATIENCE = 64,
+    TARGET_WARM_CAP = 2048,
+    NEGLIGIBLE_FETCH_INSTRUCTIONS = 10000,
+};
+
+bool step_is_over(const struct stepper *stepper) {
+    return stepper->target_is_running &&
+           (stepper->machine->over || (stepper->deadline_ns && stepper->now.now_ns >= stepper->deadline_ns));
+}
+
+bool step_read(struct stepper *stepper, unsigned parts) {
+    return stepper->machine->read(stepper->machine, parts, &stepper->now, stepper->error);
+}
+
+static uint64_t since(uint64_t now, uint64_t before) {
+    return now == COUNT_UNKNOWN || before == COUNT_UNKNOWN ? COUNT_UNKNOWN : now - min_u64(now, before);
+}
+
+static uint64_t slice_lines(const struct stepper *stepper) {
+    return max_u64(stepper->pirate_bytes / stepper->machine->line_bytes / stepper->threads, 1);
+}
+
+static uint64_t fewest_lines(const struct stepper *stepper, const struct reading *before) {
+    uint64_t fewest = UINT64_MAX;
+    for (size_t i = 0; i < stepper->threads; i++)
+        fewest = min_u64(fewest, stepper->now.threads[i].lines - before->threads[i].lines);
+    return fewest;
+}
+
+/* How long the rest should take at the latest pace; 0 if nothing remains. */
+static double time_to(uint64_t goal, uint64_t done, double pace) {
+    if (done >= goal)
+        return 0;
+    return pace > 0 ? (double)(goal - done) / pace : (double)SHORTEST_STEP_NS;
+}
+
+static bool run_for(struct stepper *stepper, double ns, unsigned parts) {
+    const struct reading before = stepper->now;
+    uint64_t step_ns = (uint64_t)fmin(fmax(ns, SHORTEST_STEP_NS), LONGEST_STEP_NS);
+    if (stepper->deadline_ns)
+        step_ns = min_u64(step_ns, stepper->deadline_ns - before.now_ns);
+    if (!stepper->machine->run(stepper->machine, step_ns, stepper->error) || !step_read(stepper, parts))
+        return false;
+    double elapsed = (double)(stepper->now.now_ns - before.now_ns);
+    /* A pace falls by halves at most, so that an idle spell leads to longer steps gradually. */
+    if (parts & READ_TARGET)
+        stepper->instructions_a_ns =
+            fmax(ratio(count_to_real(since(stepper->now.counts[ROLE_INSTRUCTIONS], before.counts[ROLE_INSTRUCTIONS])), elapsed),
+                 fmax(stepper->instructions_a_ns / 2, 1e-3));
+    if ((parts & READ_PIRATE) && stepper->pirate_bytes)
+        stepper->lines_a_ns = fmax(ratio((double)fewest_lines(stepper, &before), elapsed), stepper->lines_a_ns / 2);
+    return true;
+}
+
+/* The parts of `now` that the span needs must be fresh. */
+static bool wait_from_now(struct stepper *stepper, struct span span) {
+    const struct reading start = stepper->now;
+    uint64_t lines = stepper->pirate_bytes ? span.sweeps * (slice_lines(stepper) + 1) : 0;
+    unsigned parts = (span.instructions ? READ_TARGET : 0U) | (lines ? READ_PIRATE : 0U);
+    while (!step_is_over(stepper)) {
+        uint64_t done = since(stepper->now.counts[ROLE_INSTRUCTIONS], start.counts[ROLE_INSTRUCTIONS]);
+        /* Within 1% is near enough. Far from the goal, aim short of it in case the pace rises. */
+        double for_target = time_to(span.instructions, done >= span.instructions / 100 * 99 ? span.instructions : done,
+                                    stepper->instructions_a_ns) * (done < span.instructions / 2 ? 0.7 : 1);
+        double ns = fmax(fmax(for_target, time_to(span.ns, stepper->now.now_ns - start.now_ns, 1)),
+                         lines ? time_to(lines, fewest_lines(stepper, &start), stepper->lines_a_ns) : 0);
+        if (ns == 0)
+            break;
+        if (!run_for(stepper, ns, parts))
+            return false;
+    }
+    return true;
+}
+
+bool step_wait(struct stepper *stepper, struct span span) {
+    return step_read(stepper, READ_TARGET | READ_PIRATE) && wait_from_now(stepper, span);
+}
+
+uint64_t step_pirate_bytes(const struct machine *machine, uint64_t cache_bytes, size_t threads) {
+    uint64_t stolen = (machine->llc_bytes - cache_bytes) / machine->line_bytes * machine->line_bytes;
+    return stolen ? stolen + machine->private_bytes[threads - 1] : 0;
+}
+
+static void describe_pirate(const struct stepper *stepper, const struct reading *before, struct interval *interval) {
+    const struct reading *now = &stepper->now;
+    interval->pirate_bytes = stepper->pirate_bytes;
+    interval->pirate_threads = stepper->threads;
+    interval->uncertain_bytes = stepper->pirate_bytes ? stepper->machine->private_bytes[stepper->threads - 1] : 0;
+    interval->pirate_sweeps = fewest_lines(stepper, before) / slice_lines(stepper);
+    interval->pirate_instructions = since(now->threads[0].instructions, before->threads[0].instructions);
+    interval->pirate_cycles = since(now->threads[0].cycles, before->threads[0].cycles);
+    interval->pirate_cpu_ns = UINT64_MAX;
+    for (size_t i = 0; i < stepper->threads; i++) {
+        const struct thread_reading *thread = &now->threads[i], *earlier = &before->threads[i];
+        uint64_t fetches = since(thread->fetches, earlier->fetches), lines = thread->lines - earlier->lines;
+        if (i == 0 || count_ratio(fetches, lines) > count_ratio(interval->pirate_fetches, interval->pirate_lines)) {
+            interval->pirate_fetches = fetches;
+            interval->pirate_lines = lines;
+        }
+        interval->pirate_cpu_ns = min_u64(interval->pirate_cpu_ns, thread->cpu_ns - earlier->cpu_ns);
+        interval->uncounted_ns = max_u64(interval->uncounted_ns, since(thread->uncounted_ns, earlier->uncounted_ns));
+    }
+}
+
+void step_describe(const struct stepper *stepper, const struct reading *before, struct interval *interval) {
+    const struct reading *now = &stepper->now;
+    int64_t stray_ns = now->stray_least_ns - before->stray_most_ns;
+    *interval = (struct interval){
+        .cache_bytes = stepper->cache_bytes,
+        .start_ns = since(before->now_ns, stepper->run_start_ns),
+        .wall_ns = now->now_ns - before->now_ns,
+        .start_instructions = since(before->counts[ROLE_INSTRUCTIONS], stepper->run_start_instructions),
+        .target_ns = since(now->target_ns, before->target_ns),
+        .uncounted_ns = since(now->uncounted_ns, before->uncounted_ns),
+        .stray_ns = stray_ns > 0 ? (uint64_t)stray_ns : 0,
+        .suspended = now->suspensions != before->suspensions,
+        .cut_short = step_is_over(stepper)};
+    for (size_t i = 0; i < MAX_COUNTS; i++)
+        interval->counts[i] = since(now->counts[i], before->counts[i]);
+    describe_pirate(stepper, before, interval);
+}
+
+bool step_measure(struct stepper *stepper, struct span span, struct interval *interval) {
+    if (!step_read(stepper, READ_ALL))
+        return false;
+    const struct reading before = stepper->now;
+    if (!wait_from_now(stepper, span) || !step_read(stepper, READ_ALL))
+        return false;
+    step_describe(stepper, &before, interval);
+    return true;
+}
+
+static bool warm_pirate(struct stepper *stepper, bool *capped) {
+    const struct rules *rules = &stepper->settings->rules;
+    if (!step_read(stepper, READ_PIRATE))
+        return false;
+    for (uint64_t sweeps = 0; !step_is_over(stepper);) {
+        const struct reading before = stepper->now;
+        struct interval window = {0};
+        /* Short windows at first, since most waits are over after the first sweep or two. */
+        if (!wait_from_now(stepper, (struct span){.sweeps = 1 + sweeps / 4}))
+            return false;
+        describe_pirate(stepper, &before, &window);
+        sweeps += window.pirate_sweeps;
+        double fetch_ratio = count_ratio(window.pirate_fetches, window.pirate_lines);
+        if (rules->verify ? pirate_was_resident(rules, fetch_ratio, stepper->pirate_bytes, stepper->cache_bytes) : sweeps >= 2)
+            break;
+        *capped = sweeps >= PIRATE_WARM_SWEEPS;
+        if (*capped)
+            break;
+    }
+    return true;
+}
+
+/* A loop over an array fetches at a steady rate until the moment it fits. So a rate that has
+ * stopped falling ends the wait only after some patience, unless it is negligible. */
+static bool warm_target(struct stepper *stepper, uint64_t gained_lines, struct span patience, bool *capped) {
+    if (!step_read(stepper, READ_TARGET))
+        return false;
+    const struct reading start = stepper->now;
+    if (start.counts[ROLE_FETCHES] == COUNT_UNKNOWN || !stepper->settings->rules.verify)
+        return step_wait(stepper, (struct span){patience.instructions, patience.ns, 0});
+    uint64_t instructions = 0, fetches = 0;
+    for (double last_rate = INFINITY; !step_is_over(stepper) && fetches < gained_lines;) {
+        uint64_t window = max_u64(instructions / 4, gained_lines * (instructions ? TARGET_WARM_WINDOW : 2));
+        if (!wait_from_now(stepper, (struct span){.instructions = window}))
+            return false;
+        uint64_t all_instructions = stepper->now.counts[ROLE_INSTRUCTIONS] - start.counts[ROLE_INSTRUCTIONS];
+        uint64_t all_fetches = stepper->now.counts[ROLE_FETCHES] - start.counts[ROLE_FETCHES];
+        double rate = count_ratio(all_fetches - fetches, all_instructions - instructions);
+        instructions = all_instructions;
+        fetches = all_fetches;
+        if (rate * NEGLIGIBLE_FETCH_INSTRUCTIONS < 1 ||
+            (instructions >= max_u64(gained_lines * TARGET_WARM_PATIENCE, 2 * patience.instructions) && rate > 0.95 * last_rate))
+            break;
+        *capped = fetches < gained_lines && instructions >= gained_lines * TARGET_WARM_CAP;
+        if (*capped)
+            break;
+        last_rate = rate;
+    }
+    return true;
+}
+
+static bool set_paused(struct stepper *stepper, bool paused) {
+    return !stepper->settings->pause_target || !stepper->target_is_running ||
+           stepper->machine->pause_target(stepper->machine, paused, stepper->error);
+}
+
+bool step_resize(struct stepper *stepper, uint64_t cache_bytes, size_t threads, struct span patience,
+                 struct warmth *warmth) {
+    struct machine *machine = stepper->machine;
+    uint64_t gained_lines = (cache_bytes - min_u64(cache_bytes, stepper->cache_bytes)) / machine->line_bytes;
+    *warmth = (struct warmth){0};
+    stepper->cache_bytes = cache_bytes;
+    stepper->threads = threads;
+    stepper->pirate_bytes = step_pirate_bytes(machine, cache_bytes, threads);
+    machine->resize(machine, stepper->pirate_bytes, threads);
+    if (stepper->pirate_bytes) {
+        bool warmed = set_paused(stepper, true) && warm_pirate(stepper, &warmth->pirate_capped);
+        if (!set_paused(stepper, false) || !warmed)
+            return false;
+    }
+    return !gained_lines || !stepper->target_is_running || warm_target(stepper, gained_lines, patience, &warmth->target_capped);
+}

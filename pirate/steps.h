@@ -1,0 +1,47 @@
+/* The controller's steps: wait, warm either side, measure one interval. controller.c puts them in
+ * order. Each does nothing once the run is over. */
+#pragma once
+
+#include "common/random.h"
+#include "pirate/controller.h"
+
+struct stepper {
+    struct machine *machine;
+    const struct control_settings *settings;
+    struct error *error;
+    struct reading now; /* each part as last read */
+    uint64_t run_start_ns, run_start_instructions;
+    uint64_t deadline_ns; /* or 0 */
+    bool target_is_running;
+
+    uint64_t cache_bytes, pirate_bytes;
+    size_t threads;
+    double instructions_a_ns, lines_a_ns; /* the Target's and a Pirate thread's latest pace */
+};
+
+/* An interval ends when all of these are reached. */
+struct span {
+    uint64_t instructions, ns, sweeps;
+};
+
+bool step_is_over(const struct stepper *stepper);
+bool step_read(struct stepper *stepper, unsigned parts);
+bool step_wait(struct stepper *stepper, struct span span);
+
+/* The Pirate's working set that leaves `cache_bytes`. */
+uint64_t step_pirate_bytes(const struct machine *machine, uint64_t cache_bytes, size_t threads);
+
+struct warmth {
+    bool pirate_capped, target_capped;
+};
+
+/* Leaves the Target `cache_bytes`, and waits for whichever side gained to fill its space. `patience`
+ * is an interval's length, by which the waits are scaled. */
+bool step_resize(struct stepper *stepper, uint64_t cache_bytes, size_t threads, struct span patience,
+                 struct warmth *warmth);
+
+/* Fills in what happened between `before` and now. */
+void step_describe(const struct stepper *stepper, const struct reading *before, struct interval *interval);
+
+/* Runs one interval, and fills in what was counted. */
+bool step_measure(struct stepper *stepper, struct span span, struct interval *interval);

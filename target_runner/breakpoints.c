@@ -1,0 +1,206 @@
+#include "target_runner/breakpoints.h"
+
+#include "common/clock.h"
+#include "common/text.h"
+#include "target_runner/procfs.h"
+
+#include <elf.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/ptrace.h>
+#include <sys/signalfd.h>
+#include <sys/socket.h>
+#include <sys/uio.h>
+#include <sys/user.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#if defined(__x86_64__) || defined(__aarch64__)
+
+#if defined(__x86_64__)
+static const unsigned char trap[] = {0xcc};
+enum { PC_PAST_TRAP = 1 };
+#define PC_OF(registers) (registers).rip
+#else
+static const unsigned char trap[] = {0x00, 0x00, 0x20, 0xd4};
+enum { PC_PAST_TRAP = 0 };
+#define PC_OF(registers) (registers).pc
+#endif
+
+enum { POINTS = 2, GRACE_MS = 50 };
+
+struct watcher {
+    pid_t pid;
+    const struct code_point *points[POINTS];
+    unsigned char originals[POINTS][sizeof trap];
+    size_t armed; /* the point that is set; POINTS once none is */
+    struct pids threads;
+    int socket;
+};
+
+/* Makes a thread's memory hold the armed breakpoint and no other. */
+static void update_code(const struct watcher *watcher, pid_t thread) {
+    char path[64];
+    text_set(path, "/proc/%d/mem", (int)thread);
+    int memory = open(path, O_WRONLY);
+    for (size_t i = 0; memory >= 0 && i < POINTS; i++) {
+        size_t point = (watcher->armed + 1 + i) % POINTS; /* the armed one last: they may coincide */
+        const struct code_point *code = watcher->points[point];
+        uint64_t address = code->name ? procfs_address_of(thread, code->file.text, code->offset) : 0;
+        if (address && pwrite(memory, point == watcher->armed ? trap : watcher->originals[point], sizeof trap, (off_t)address) < 0)
+            break;
+    }
+    if (memory >= 0)
+        close(memory);
+}
+
+static void arm(struct watcher *watcher, size_t point) {
+    while (point < POINTS && !watcher->points[point]->name)
+        point++;
+    watcher->armed = point;
+    for (size_t i = 0; i < watcher->threads.list.count; i++)
+        update_code(watcher, watcher->threads.list.items[i]);
+}
+
+/* If the thread is at one of our breakpoints, moves it back onto the instruction. */
+static bool rewind_trap(const struct watcher *watcher, pid_t thread, bool *was_armed) {
+    struct user_regs_struct registers;
+    struct iovec buffer = {&registers, sizeof registers};
+    bool is_ours = *was_armed = false;
+    if (ptrace(PTRACE_GETREGSET, thread, (uintptr_t)NT_PRSTATUS, &buffer) != 0)
+        return false;
+    PC_OF(registers) -= PC_PAST_TRAP;
+    for (size_t point = 0; point < POINTS; point++) {
+        const struct code_point *code = watcher->points[point];
+        if (code->name && procfs_address_of(thread, code->file.text, code->offset) == PC_OF(registers)) {
+            is_ours = true;
+            *was_armed |= point == watcher->armed;
+        }
+    }
+    return is_ours && ptrace(PTRACE_SETREGSET, thread, (uintptr_t)NT_PRSTATUS, &buffer) == 0;
+}
+
+/* Returns a signal that came meanwhile, or 0. */
+static int pass_point(struct watcher *watcher, pid_t thread) {
+    size_t next = watcher->armed + 1;
+    char resume;
+    int status = 0;
+    arm(watcher, POINTS);
+    if (write(watcher->socket, "", 1) != 1 || read(watcher->socket, &resume, 1) != 1 || next == POINTS)
+        return 0;
+    /* Step off first, so that one place can start a stretch and end it on the next visit. */
+    if (watcher->points[1]->name && watcher->points[0]->offset == watcher->points[1]->offset &&
+        ptrace(PTRACE_SINGLESTEP, thread, NULL, NULL) == 0)
+        waitpid(thread, &status, __WALL);
+    arm(watcher, next);
+    return WIFSTOPPED(status) && WSTOPSIG(status) != SIGTRAP ? WSTOPSIG(status) : 0;
+}
+
+static void handle_stop(struct watcher *watcher, pid_t thread, int status) {
+    int event = status >> 16, signal = event ? 0 : WSTOPSIG(status);
+    struct error ignored;
+    bool was_armed, is_new = !pids_contain(&watcher->threads, thread);
+    if ((is_new && array_push(&watcher->threads.list, thread, &ignored)) || event == PTRACE_EVENT_EXEC)
+        update_code(watcher, thread);
+    if (signal == SIGTRAP && rewind_trap(watcher, thread, &was_armed))
+        signal = was_armed ? pass_point(watcher, thread) : 0;
+    bool is_job_stop = event == PTRACE_EVENT_STOP && WSTOPSIG(status) != SIGTRAP;
+    ptrace(is_job_stop ? PTRACE_LISTEN : PTRACE_CONT, thread, NULL, (uintptr_t)signal);
+}
+
+static void handle_events(struct watcher *watcher) {
+    int status;
+    for (pid_t thread; (thread = waitpid(-1, &status, __WALL | WNOHANG)) > 0;) {
+        if (WIFSTOPPED(status))
+            handle_stop(watcher, thread, status);
+        else
+            pids_remove(&watcher->threads, thread);
+    }
+}
+
+/* 0, or the errno. */
+static int seize_all(struct watcher *watcher) {
+    const uintptr_t options = PTRACE_O_TRACECLONE | PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK | PTRACE_O_TRACEEXEC;
+    struct pids found = {0};
+    struct error ignored;
+    int cause = 0;
+    for (size_t before = SIZE_MAX; before != watcher->threads.list.count && procfs_list_threads(watcher->pid, &found, &ignored);) {
+        before = watcher->threads.list.count;
+        for (size_t i = 0; i < found.list.count; i++) {
+            pid_t thread = found.list.items[i];
+            if (pids_contain(&watcher->threads, thread))
+                continue;
+            if (ptrace(PTRACE_SEIZE, thread, NULL, options) != 0 || !array_push(&watcher->threads.list, thread, &ignored))
+                cause = thread == watcher->pid ? errno : cause;
+        }
+    }
+    free(found.list.items);
+    return cause;
+}
+
+static void watch(void *context, int socket) {
+    struct watcher *watcher = context;
+    sigset_t child_signal;
+    sigemptyset(&child_signal);
+    sigaddset(&child_signal, SIGCHLD);
+    setsid(); /* out of reach of a SIGKILL to our process group */
+    watcher->socket = socket;
+    struct pollfd polls[] = {{signalfd(-1, &child_signal, 0), POLLIN, 0}, {socket, POLLIN, 0}};
+    int cause = polls[0].fd < 0 ? errno : seize_all(watcher);
+    arm(watcher, cause ? POINTS : 0);
+    if (write(socket, &cause, sizeof cause) != sizeof cause)
+        arm(watcher, POINTS);
+    /* Once nothing is armed, stay a moment for threads that hit a breakpoint just before. Exiting
+     * then detaches them all. */
+    for (uint64_t leave_ns = 0; !leave_ns || now_ns() < leave_ns;) {
+        struct signalfd_siginfo info;
+        handle_events(watcher);
+        if (watcher->armed == POINTS && !leave_ns)
+            leave_ns = now_ns() + GRACE_MS * MILLISECOND_NS;
+        polls[0].revents = polls[1].revents = 0;
+        poll(polls, leave_ns ? 1 : 2, leave_ns ? GRACE_MS / 5 : -1);
+        if (polls[1].revents || (polls[0].revents && read(polls[0].fd, &info, sizeof info) < 0))
+            arm(watcher, POINTS);
+    }
+    handle_events(watcher);
+}
+
+static bool read_original(const struct code_point *point, unsigned char *bytes, struct error *error) {
+    int fd = point->name ? open(point->file.text, O_RDONLY | O_CLOEXEC) : -1;
+    bool ok = !point->name || (fd >= 0 && pread(fd, bytes, sizeof trap, (off_t)point->offset) == sizeof trap) ||
+              fail(error, "cannot read the code of %s in %s", point->name, point->file.text);
+    if (fd >= 0)
+        close(fd);
+    return ok;
+}
+
+bool breakpoints_watch(pid_t pid, const struct stretch *stretch, struct helper *watcher, struct error *error) {
+    struct watcher state = {.pid = pid, .points = {&stretch->start, &stretch->stop}};
+    int cause = ECHILD;
+    if (!read_original(&stretch->start, state.originals[0], error) || !read_original(&stretch->stop, state.originals[1], error) ||
+        !helper_start(watcher, watch, &state, error))
+        return false;
+    if (TEMP_FAILURE_RETRY(read(watcher->socket, &cause, sizeof cause)) == sizeof cause && !cause)
+        return true;
+    return fail(error, "--start-at and --stop-at need ptrace here, which failed (%s); see kernel.yama.ptrace_scope, "
+                       "or use --delay and --duration", strerror(cause));
+}
+#else
+bool breakpoints_watch(pid_t pid, const struct stretch *stretch, struct helper *watcher, struct error *error) {
+    (void)pid, (void)stretch, (void)watcher;
+    return fail(error, "--start-at and --stop-at work on x86-64 and arm64 only; use --delay and --duration");
+}
+#endif
+
+bool breakpoints_reached(const struct helper *watcher, int timeout_ms) {
+    char byte;
+    struct pollfd ready = {watcher->socket, POLLIN, 0};
+    return poll(&ready, 1, timeout_ms) > 0 && recv(watcher->socket, &byte, 1, MSG_DONTWAIT) == 1;
+}
+
+void breakpoints_resume(const struct helper *watcher) {
+    send(watcher->socket, "", 1, MSG_NOSIGNAL);
+}
