@@ -31,7 +31,7 @@ static bool choose_backend(const struct arguments *arguments, struct request *re
     request->backend = BACKEND_PMU;
     struct plan *plan = plan_new(request, &why_not);
     if (!plan) {
-        print_message(MICROBENCH, "using the virtual backend, because %.*s", (int)strcspn(why_not.message, "\n"), why_not.message);
+        print_message(MICROBENCH, "using the virtual backend, because %.*s", error_first_line(&why_not), why_not.message);
         request->backend = BACKEND_VIRTUAL;
     }
     plan_delete(plan);

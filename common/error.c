@@ -4,6 +4,7 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <string.h>
 
 void error_set(struct error *error, enum error_kind kind, const char *format, ...) {
     struct error fresh = {.kind = kind}; /* an argument may be the old message */
@@ -12,6 +13,11 @@ void error_set(struct error *error, enum error_kind kind, const char *format, ..
     vsnprintf(fresh.message, sizeof fresh.message, format, arguments);
     va_end(arguments);
     *error = fresh;
+}
+
+int error_first_line(const struct error *error) {
+    int length = (int)strcspn(error->message, "\n");
+    return length - (length && error->message[length - 1] == '.');
 }
 
 void error_prefix(struct error *error, const char *format, ...) {

@@ -24,6 +24,9 @@ void error_set(struct error *error, enum error_kind kind, const char *format, ..
 /* Puts the context, then ": ", before the message. */
 void error_prefix(struct error *error, const char *format, ...) PRINTF_LIKE(2);
 
+/* The length of the message's first line, without its full stop. */
+int error_first_line(const struct error *error);
+
 /* For `return fail(error, ...)`. The formats take %m for errno's text. */
 #define fail(error, ...) (error_set(error, ERROR_FAILURE, __VA_ARGS__), false)
 #define fail_usage(error, ...) (error_set(error, ERROR_USAGE, __VA_ARGS__), false)

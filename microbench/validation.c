@@ -10,7 +10,15 @@
 #include <inttypes.h>
 
 /* In laps of the array. The accessed-bit policy repeats itself only after a dozen. */
-enum { WARM_LAPS = 3, SIMULATED_LAPS = 12, HARDWARE_LAPS = 200 };
+enum { WARM_LAPS = 3, RANDOM_LAPS = 2, SEQUENTIAL_LAPS = 12, HARDWARE_WARM_LAPS = 8, HARDWARE_LAPS = 200 };
+
+static uint64_t warm_laps(const struct validation *validation) {
+    return validation->backend == BACKEND_PMU ? HARDWARE_WARM_LAPS : WARM_LAPS;
+}
+
+static uint64_t simulated_laps(enum workload_kind kind) {
+    return kind == WORKLOAD_RANDOM ? RANDOM_LAPS : SEQUENTIAL_LAPS;
+}
 
 enum policy reference_policy(size_t index) {
     static const enum policy policies[REFERENCE_POLICIES] = {POLICY_LRU, POLICY_NEHALEM, POLICY_NEHALEM_WORST, POLICY_PLRU, POLICY_SRRIP, POLICY_RANDOM};
@@ -43,7 +51,7 @@ static bool simulate_reference(struct sim_config config, const struct sizes *siz
     config.prefetch = false;
     config.shrink = SHRINK_WAYS;
     struct sweep *sweep = sweep_new(&config, sizes, isa_best(), error);
-    bool ok = sweep && feed_workload(sweep, &walk, WARM_LAPS * walk.lines, true, error) && feed_workload(sweep, &walk, SIMULATED_LAPS * walk.lines, false, error);
+    bool ok = sweep && feed_workload(sweep, &walk, warm_laps(validation) * walk.lines, true, error) && feed_workload(sweep, &walk, simulated_laps(kind) * walk.lines, false, error);
     for (size_t i = 0; ok && i < sizes->count; i++) {
         struct sim_counts counts = sweep_counts(sweep, i);
         validation->points[kind][i].references[policy] = count_ratio(counts.fetches, counts.accesses);
@@ -58,8 +66,8 @@ static bool measure_workload(struct request *request, const char *program, enum 
     char size[32], warm_up[32], accesses[32];
     char *argv[] = {(char *)program, kind == WORKLOAD_RANDOM ? "random" : "sequential", "--size", size, "--warm-up", warm_up, "--accesses", accesses, NULL};
     text_set(size, "%" PRIu64, validation->llc_bytes);
-    text_set(warm_up, "%" PRIu64, WARM_LAPS * lines);
-    text_set(accesses, "%" PRIu64, lines * (request->backend == BACKEND_PMU ? HARDWARE_LAPS : kind == WORKLOAD_RANDOM ? WARM_LAPS : SIMULATED_LAPS));
+    text_set(warm_up, "%" PRIu64, warm_laps(validation) * lines);
+    text_set(accesses, "%" PRIu64, lines * (request->backend == BACKEND_PMU ? HARDWARE_LAPS : simulated_laps(kind)));
     request->launch.argv = argv;
     struct measurement measurement = {.result = {.run = json_object()}};
     struct observer quiet = {.progress = observer->progress, .context = observer->context};

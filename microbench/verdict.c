@@ -103,7 +103,7 @@ void validation_plot(const void *context, FILE *script) {
     fputs("END\n", script);
     gnuplot_size_axis(script, 'x', (double)validation->points[0][0].cache_bytes, (double)validation->llc_bytes);
     fprintf(script, "set yrange [0:110]\nset ylabel 'Fetch ratio (%%)'\nset key bottom left\nset boxwidth 1 relative\n"
-                    "set multiplot layout 1,3 font ',15' title '%s; grey sizes are not trusted'\n",
+                    "set multiplot layout 1,3 title '%s; grey sizes are not trusted' font ',15'\n",
             validation->backend == BACKEND_PMU ? "Measured (pmu)" : "Simulated (virtual)");
     plot_panel(validation, 0, 0, script);
     plot_panel(validation, 1, 0, script);

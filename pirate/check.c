@@ -5,13 +5,13 @@
 #include "common/units.h"
 #include "pirate/plan.h"
 
-#include <string.h>
+
 
 static struct finding *add(struct machine_check *check, const char *topic, bool works, const struct error *error) {
     struct finding *finding = &check->findings[check->count++];
     *finding = (struct finding){.topic = topic, .works = works};
     if (!works) /* later lines point to other backends, which have findings of their own */
-        text_set(finding->text, "%.*s", (int)strcspn(error->message, "\n"), error->message);
+        text_set(finding->text, "%.*s", error_first_line(error), error->message);
     return finding;
 }
 

@@ -153,21 +153,30 @@ static bool measure(struct controller *controller, struct span span, struct warm
     return true;
 }
 
+/* The Target's warm-up tends to end in a phase of a certain kind, so a random wait of a like length
+ * follows it. Default intervals then lengthen to make that warm-up worth its time. */
+static bool settle_into_cycle(struct controller *controller, uint64_t warm_instructions, struct span *span) {
+    double jitter = random_unit(&controller->random);
+    struct span wait = {(uint64_t)(jitter * (double)(2 * span->instructions + (span->ns ? 0 : warm_instructions / 2))),
+                        (uint64_t)(jitter * 2 * (double)span->ns), 0};
+    if (span->sweeps)
+        span->instructions = min_u64(max_u64(span->instructions, warm_instructions / 2 / controller->settings->sizes.count), LONGEST_INTERVAL);
+    return step_wait(&controller->stepper, wait);
+}
+
 /* Visits the sizes from the `count`th smallest down. */
 static bool run_cycle(struct controller *controller, size_t count) {
     struct stepper *stepper = &controller->stepper;
     const struct sizes *sizes = &controller->settings->sizes;
     struct span span = interval_span(controller);
+    uint64_t start = run_instructions(stepper);
     bool lost[MAX_SIZES] = {0};
     controller->cycle++;
     for (size_t i = count; i-- > 0 && !step_is_over(stepper);) {
         struct warmth warmth;
-        if (!step_resize(stepper, sizes->bytes[i], controller->threads[i], span, &warmth))
-            return false;
-        /* A random wait keeps the cycle from falling into step with the Target's own. */
-        double jitter = i + 1 == count ? 4 * random_unit(&controller->random) : 0;
-        struct span wait = {(uint64_t)(jitter * (double)span.instructions), (uint64_t)(jitter * (double)span.ns), 0};
-        if ((jitter > 0 && !step_wait(stepper, wait)) || !measure(controller, span, warmth, &lost[i]))
+        if (!step_resize(stepper, sizes->bytes[i], controller->threads[i], span, &warmth) ||
+            (i + 1 == count && !settle_into_cycle(controller, run_instructions(stepper) - start, &span)) ||
+            !measure(controller, span, warmth, &lost[i]))
             return false;
     }
     for (size_t i = 0; i < count; i++) {
@@ -257,6 +266,7 @@ static bool begin_run(struct controller *controller) {
     controller->outcome->started |= stepper->machine->started && !(settings->delay_ns && stepper->machine->over);
     stepper->run_start_ns = stepper->now.now_ns;
     stepper->run_start_instructions = stepper->now.counts[ROLE_INSTRUCTIONS];
+    stepper->run_start_fetches = stepper->now.counts[ROLE_FETCHES];
     stepper->deadline_ns = settings->duration_ns ? stepper->now.now_ns + settings->duration_ns : 0;
     return true;
 }

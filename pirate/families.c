@@ -36,7 +36,7 @@ static const struct family families[] = {
          "OFFCORE_RESPONSE_0:ANY_DATA:ANY_IFETCH:ANY_LLC_MISS"},
     }},
     {"Westmere-EP", VENDOR_INTEL, 0x6, 1, {{0x2c, 0x2c}},
-     0, 15, false, NON_INCLUSIVE, "wsm_dp", {
+     0, 15, false, INCLUSIVE, "wsm_dp", {
         {ROLE_ACCESSES, 0, 0x10b, 0, NULL, "MEM_INST_RETIRED:LOADS"},
         {ROLE_ACCESSES, 0, 0x20b, 0, NULL, "MEM_INST_RETIRED:STORES"},
         {ROLE_MISSES, 0, 0x1b7, 0xf803, NULL,
@@ -97,7 +97,7 @@ static const struct family families[] = {
          "PF_L3_DATA_RD:PF_L3_RFO:PF_L3_CODE_RD:L3_MISS:SNP_ANY"},
     }},
     {"Haswell-EP", VENDOR_INTEL, 0x6, 1, {{0x3f, 0x3f}},
-     0, 15, false, NON_INCLUSIVE, "hsw_ep", {
+     0, 15, false, INCLUSIVE, "hsw_ep", {
         {ROLE_ACCESSES, 0, 0x81d0, 0, NULL, "MEM_UOPS_RETIRED:ALL_LOADS"},
         {ROLE_ACCESSES, 0, 0x82d0, 0, NULL, "MEM_UOPS_RETIRED:ALL_STORES"},
         {ROLE_MISSES, 0, 0x1b7, 0x3fbfc00003, NULL, "OFFCORE_RESPONSE_0:0x3fbfc00003"},
@@ -119,7 +119,7 @@ static const struct family families[] = {
          "PF_LLC_DATA_RD:PF_LLC_RFO:PF_LLC_IFETCH:L3_MISS_LOCAL:SNP_ANY"},
     }},
     {"Broadwell-EP", VENDOR_INTEL, 0x6, 1, {{0x4f, 0x4f}},
-     0, 15, false, NON_INCLUSIVE, "bdw_ep", {
+     0, 15, false, INCLUSIVE, "bdw_ep", {
         {ROLE_ACCESSES, 0, 0x81d0, 0, NULL, "MEM_UOPS_RETIRED:ALL_LOADS"},
         {ROLE_ACCESSES, 0, 0x82d0, 0, NULL, "MEM_UOPS_RETIRED:ALL_STORES"},
         {ROLE_MISSES, 0, 0x1b7, 0x3fbfc00003, NULL, "OFFCORE_RESPONSE_0:0x3fbfc00003"},

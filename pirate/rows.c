@@ -8,6 +8,7 @@
 
 #define MAX_REJECTED_SHARE 0.1
 #define MAX_CLOCK_CHANGE 0.05
+#define MAX_UNCERTAINTY 0.05 /* of the CPI */
 
 /* Totals by role, then the time. */
 enum { TIME = ROLE_COUNT, TOTALS };
@@ -126,6 +127,8 @@ static void doubt_row(const struct rules *rules, const struct tally *tally, cons
         row_doubt(row, "under %d runs were kept; raise --repeat", MIN_CYCLES);
     if (rules->schedule != SCHEDULE_FIXED && tally->complete_cycles < MIN_CYCLES)
         row_doubt(row, "under %d complete cycles were kept; try --schedule fixed or --repeat", MIN_CYCLES);
+    else if (ratio(row->ci95[METRIC_CPI], row->values[METRIC_CPI]) > MAX_UNCERTAINTY)
+        row_doubt(row, "the CPI varies so much between cycles that it is uncertain by over 5%%; try --schedule fixed or --repeat");
     if (tally->warm_capped)
         row_doubt(row, "a warm-up hit its cap");
     if (fabs(change) > MAX_CLOCK_CHANGE)

@@ -7,12 +7,13 @@
 
 enum {
     PIRATE_WARM_SWEEPS = 48,
-    /* These are instructions for each line that the Target gained. A program that fetches less than
-     * once in 10,000 instructions is not slowed by it. */
-    TARGET_WARM_WINDOW = 8,
-    TARGET_WARM_PATIENCE = 64,
-    TARGET_WARM_CAP = 2048,
-    NEGLIGIBLE_FETCH_INSTRUCTIONS = 10000,
+    /* These are instructions for each line that the Target gained. */
+    TARGET_WARM_WINDOW = 4,
+    TARGET_WARM_PATIENCE = 512,
+    TARGET_WARM_CAP = 4096,
+    /* A fetch in this many instructions slows a program by a few percent at most. */
+    LOW_RATE_INSTRUCTIONS = 4000,
+    NEGLIGIBLE_RATE_INSTRUCTIONS = 20000,
 };
 
 bool step_is_over(const struct stepper *stepper) {
@@ -164,8 +165,9 @@ static bool warm_pirate(struct stepper *stepper, bool *capped) {
     return true;
 }
 
-/* A loop over an array fetches at a steady rate until the moment it fits. So a rate that has
- * stopped falling ends the wait only after some patience, unless it is negligible. */
+/* Only filling the space proves that the Target is warm. A rate that has stopped falling may be that
+ * of a loop over an array, which is steady until the array fits, or of a quiet phase. So it ends the
+ * wait only if it is low, and after some patience, unless the whole run has hardly fetched. */
 static bool warm_target(struct stepper *stepper, uint64_t gained_lines, struct span patience, bool *capped) {
     if (!step_read(stepper, READ_TARGET))
         return false;
@@ -173,21 +175,19 @@ static bool warm_target(struct stepper *stepper, uint64_t gained_lines, struct s
     if (start.counts[ROLE_FETCHES] == COUNT_UNKNOWN || !stepper->settings->rules.verify)
         return step_wait(stepper, (struct span){patience.instructions, patience.ns, 0});
     uint64_t instructions = 0, fetches = 0;
-    for (double last_rate = INFINITY; !step_is_over(stepper) && fetches < gained_lines;) {
-        uint64_t window = max_u64(instructions / 4, gained_lines * (instructions ? TARGET_WARM_WINDOW : 2));
-        if (!wait_from_now(stepper, (struct span){.instructions = window}))
+    for (double last_rate = INFINITY; !step_is_over(stepper) && fetches < gained_lines && !*capped;) {
+        if (!wait_from_now(stepper, (struct span){.instructions = max_u64(instructions / 4, gained_lines * TARGET_WARM_WINDOW)}))
             return false;
-        uint64_t all_instructions = stepper->now.counts[ROLE_INSTRUCTIONS] - start.counts[ROLE_INSTRUCTIONS];
-        uint64_t all_fetches = stepper->now.counts[ROLE_FETCHES] - start.counts[ROLE_FETCHES];
-        double rate = count_ratio(all_fetches - fetches, all_instructions - instructions);
-        instructions = all_instructions;
-        fetches = all_fetches;
-        if (rate * NEGLIGIBLE_FETCH_INSTRUCTIONS < 1 ||
-            (instructions >= max_u64(gained_lines * TARGET_WARM_PATIENCE, 2 * patience.instructions) && rate > 0.95 * last_rate))
+        const uint64_t *now = stepper->now.counts;
+        double rate = count_ratio(now[ROLE_FETCHES] - start.counts[ROLE_FETCHES] - fetches,
+                                  now[ROLE_INSTRUCTIONS] - start.counts[ROLE_INSTRUCTIONS] - instructions);
+        double run_rate = count_ratio(now[ROLE_FETCHES] - stepper->run_start_fetches, now[ROLE_INSTRUCTIONS] - stepper->run_start_instructions);
+        instructions = now[ROLE_INSTRUCTIONS] - start.counts[ROLE_INSTRUCTIONS];
+        fetches = now[ROLE_FETCHES] - start.counts[ROLE_FETCHES];
+        bool has_settled = rate * NEGLIGIBLE_RATE_INSTRUCTIONS < 1 || (rate * LOW_RATE_INSTRUCTIONS < 1 && rate > 0.9 * last_rate);
+        if (has_settled && (instructions >= gained_lines * TARGET_WARM_PATIENCE || run_rate * NEGLIGIBLE_RATE_INSTRUCTIONS < 1))
             break;
         *capped = fetches < gained_lines && instructions >= gained_lines * TARGET_WARM_CAP;
-        if (*capped)
-            break;
         last_rate = rate;
     }
     return true;

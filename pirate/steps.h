@@ -10,7 +10,7 @@ struct stepper {
     const struct control_settings *settings;
     struct error *error;
     struct reading now; /* each part as last read */
-    uint64_t run_start_ns, run_start_instructions;
+    uint64_t run_start_ns, run_start_instructions, run_start_fetches;
     uint64_t deadline_ns; /* or 0 */
     bool target_is_running;
 
@@ -36,7 +36,7 @@ struct warmth {
 };
 
 /* Leaves the Target `cache_bytes`, and waits for whichever side gained to fill its space. `patience`
- * is an interval's length, by which the waits are scaled. */
+ * is how long the Target gets where its fetches are not counted. */
 bool step_resize(struct stepper *stepper, uint64_t cache_bytes, size_t threads, struct span patience,
                  struct warmth *warmth);
 

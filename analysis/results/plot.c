@@ -164,9 +164,9 @@ static void write_figure(const struct result *result, bool from_file, FILE *scri
     write_setup(&overlay, script);
     text_set(title, "%s (%s%s): %s", curve_is_simulated(&result->curve) ? "Simulated" : "Measured", result->curve.rows.items[0].source,
              all_trusted ? "" : "; grey sizes are not trusted", result_command(result));
-    fprintf(script, "set multiplot layout 1,%zu font ',15' title ", count);
+    fprintf(script, "set multiplot layout 1,%zu title ", count);
     gnuplot_text(script, title, max_u64(44 * count, 70));
-    fputc('\n', script);
+    fputs(" font ',15'\n", script);
     for (size_t i = 0; i < count; i++)
         write_panel(&overlay, &panels[i], script);
     fputs("unset multiplot\n", script);

@@ -255,5 +255,6 @@ bool report_save_in_folder(const struct result *result, const struct profile *pr
     if (!output_commit(&output, error) || !output_open(&output, path_join(folder, REPORT_FILE).text, error))
         return false;
     report_write(result, profile, output.stream, drawing);
-    return output_commit(&output, error) && (!drawing->drawn || gnuplot_save(plot_picture, result, path_join(folder, PICTURE_FILE).text, error));
+    drawing->drawn = drawing->drawn && gnuplot_save(plot_picture, result, path_join(folder, PICTURE_FILE).text, &drawing->problem);
+    return output_commit(&output, error);
 }

@@ -6,7 +6,7 @@
 
 #include <sys/mman.h>
 
-enum { VECTOR_OVERRUN_BYTES = 64 };
+enum { VECTOR_OVERRUN_BYTES = 128 };
 
 #define HUGE_PAGE_BYTES (2 * MIB)
 

@@ -2,6 +2,7 @@
 
 #include "analysis/sim/cache_ops.h"
 #include "common/memory.h"
+#include "common/numbers.h"
 
 static bool init_core(struct hierarchy *hierarchy, struct core *core,
                       const struct sim_config *config, struct error *error) {
@@ -17,6 +18,19 @@ static bool init_core(struct hierarchy *hierarchy, struct core *core,
     return true;
 }
 
+static bool is_like_nehalem(const struct sim_config *config, struct geometry shared) {
+    const struct sim_config nehalem = sim_config_nehalem();
+    bool alike = config->level_count == nehalem.level_count;
+    for (size_t i = 0; alike && i < nehalem.level_count; i++) {
+        const struct level *level = &config->levels[i], *model = &nehalem.levels[i];
+        bool is_last = i + 1 == nehalem.level_count;
+        struct geometry geometry = is_last ? shared : level_geometry(level, config->line_bytes);
+        alike = level->policy == model->policy && level->inclusion == model->inclusion && is_power_of_two(geometry.sets) &&
+                (is_last ? geometry.ways + (geometry.wide_sets > 0) <= model->ways : geometry.ways == model->ways);
+    }
+    return alike;
+}
+
 struct hierarchy *hierarchy_new(const struct sim_config *config, struct geometry shared,
                                 size_t core_count, struct error *error) {
     struct hierarchy *hierarchy =
@@ -25,6 +39,7 @@ struct hierarchy *hierarchy_new(const struct sim_config *config, struct geometry
         return NULL;
     hierarchy->level_count = config->level_count;
     hierarchy->core_count = core_count;
+    hierarchy->is_like_nehalem = is_like_nehalem(config, shared);
     for (size_t i = 0; i < config->level_count; i++)
         hierarchy->inclusion[i] = config->levels[i].inclusion;
     bool ok = cache_init(&hierarchy->shared, shared, last_level(config)->policy,

@@ -26,6 +26,7 @@ struct core {
 struct hierarchy {
     size_t level_count;
     enum inclusion inclusion[MAX_LEVELS];
+    bool is_like_nehalem; /* in all but its numbers of sets, and of ways in the LLC */
     struct cache shared;
     size_t core_count;
     struct core cores[];

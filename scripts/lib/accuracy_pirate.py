@@ -1,0 +1,68 @@
+"""The controller and a simulated Pirate, against plain simulation of the same machine."""
+
+from statistics import mean
+
+from harness import BIN, Command, Row, Targets, Workspace, measure
+
+EXCLUSIVE = ["--cache", "32K:8:lru", "--cache", "1M:8:lru", "--cache", "32M:16:lru:exclusive", "--shrink", "ways"]
+
+
+def workloads(space: Workspace, llc_m: int) -> dict[str, Command]:
+    def micro(kind: str, size_m: float) -> Command:
+        return [str(BIN / "pirate-microbench"), kind, "--size", f"{size_m}M", "--accesses", "60M"]
+
+    return {
+        "random": micro("random", llc_m),
+        "sequential": micro("sequential", 0.53 * llc_m),
+        "chase": micro("chase", 0.28 * llc_m),
+        "phases": micro("phases", llc_m / 2),
+        "gzip": space.program("gzip", 4),
+        "sqlite3": space.program("sqlite3", 10),
+        "perl": space.program("perl", 10),
+        "xz": space.program("xz", 4),
+        "bzip2": space.program("bzip2", 4),
+    }
+
+
+def ok_pairs(rows: list[Row], references: list[Row], name: str) -> dict[int, tuple[float, float]]:
+    """By size, the values of rows that are ok in both curves."""
+    trusted = {row["cache_bytes"]: float(row[name]) for row in references if row["status"] == "ok"}
+    return {
+        int(row["cache_bytes"]): (float(row[name]), trusted[row["cache_bytes"]])
+        for row in rows
+        if row["status"] == "ok" and row["cache_bytes"] in trusted
+    }
+
+
+def compare(space: Workspace, targets: Targets, machine: list[str], llc_m: int, fixed_sizes: str) -> None:
+    fetch_errors: list[float] = []
+    cpi_errors: list[float] = []
+    ok_counts = []
+    for name, command in workloads(space, llc_m).items():
+        virtual = ["--backend", "virtual", *machine]
+        dynamic = measure(space, command, *virtual)
+        fixed = measure(space, command, *virtual, "--schedule", "fixed", "--sizes", fixed_sizes)
+        simulated = measure(space, command, "--backend", "sim", "--no-statstack", *machine)
+        fetch = {size: 100 * abs(a - b) for size, (a, b) in ok_pairs(dynamic, simulated, "fetch_ratio").items()}
+        whole = [100 * abs(a - b) for a, b in ok_pairs(fixed, simulated, "fetch_ratio").values()]
+        cpi = [100 * abs(a / b - 1) for a, b in ok_pairs(dynamic, fixed, "cpi").values()]
+        fetch_errors += fetch.values()
+        cpi_errors += cpi
+        ok_counts.append(len(fetch))
+        print(f"  {name}: {len(fetch)} ok; fixed against sim, worst {max(whole, default=float('nan')):.3f} points; "
+              f"dynamic against fixed, CPI {mean(cpi or [float('nan')]):.2f}%; dynamic against sim, points: "
+              + " ".join(f"{size / 2**20:g}M={error:.2f}" for size, error in fetch.items()), flush=True)
+    targets.at_most("virtual against sim, mean fetch-ratio error in points", mean(fetch_errors), 0.1)
+    targets.at_most("virtual against sim, worst", max(fetch_errors), 1)
+    targets.at_least("ok sizes of 16, mean", mean(ok_counts), 10)
+    targets.at_most("dynamic against fixed, mean CPI error in %", mean(cpi_errors), 0.5)
+
+
+def nehalem(space: Workspace, targets: Targets) -> None:
+    """the Pirate on the Nehalem machine"""
+    compare(space, targets, ["--machine", "nehalem"], 8, "2M,5M,8M")
+
+
+def exclusive(space: Workspace, targets: Targets) -> None:
+    """the Pirate on an exclusive 32M LLC with 1M L2s"""
+    compare(space, targets, EXCLUSIVE, 32, "8M,32M")
