@@ -27,14 +27,15 @@ struct symbols {
 };
 
 /* Looks on this machine alone. libdw's own search would also ask a debuginfod server. */
-static int find_debug_file(Dwfl_Module *module, void **data, const char *name, Dwarf_Addr base, const char *path,
-                           const char *link, GElf_Word checksum, char **found) {
+static int find_debug_file(Dwfl_Module *module, void **data, const char *name, Dwarf_Addr base,
+                           const char *path, const char *link, GElf_Word checksum, char **found) {
     static const char *const subfolders[] = {"", "/.debug"};
     int fd = dwfl_build_id_find_debuginfo(module, data, name, base, path, link, checksum, found);
     for (size_t i = 0; fd < 0 && path && link && i < COUNT_OF(subfolders); i++) {
         struct path folder = path_join("", path), candidate;
         text_set(candidate.text, "%s%s/%s", dirname(folder.text), subfolders[i], link);
-        if (strcmp(candidate.text, path) != 0 && strcmp(file_identity_of(candidate.text).text, file_identity_of(path).text) == 0)
+        if (strcmp(candidate.text, path) != 0 &&
+            strcmp(file_identity_of(candidate.text).text, file_identity_of(path).text) == 0)
             fd = open(candidate.text, O_RDONLY | O_CLOEXEC);
     }
     return fd;
@@ -81,7 +82,8 @@ struct file_identity file_identity_of(const char *path) {
     for (int i = 0; i < length; i++)
         text_append(identity.text, sizeof identity.text, "", "%02x", bits[i]);
     if (symbols && length <= 0 && stat(path, &status) == 0)
-        text_set(identity.text, "%lld bytes at %lld", (long long)status.st_size, (long long)status.st_mtime);
+        text_set(identity.text, "%lld bytes at %lld", (long long)status.st_size,
+                 (long long)status.st_mtime);
     symbols_close(symbols);
     return identity;
 }
@@ -108,29 +110,38 @@ static bool is_named(struct symbols *symbols, const char *symbol, const char *na
     char plain[512];
     size_t length = strlen(name);
     demangle(symbols, symbol, plain, sizeof plain);
-    return strcmp(symbol, name) == 0 || (strncmp(plain, name, length) == 0 && (!plain[length] || (plain[length] == '(' && !strstr(plain, "[clone"))));
+    return strcmp(symbol, name) == 0 ||
+           (strncmp(plain, name, length) == 0 &&
+            (!plain[length] || (plain[length] == '(' && !strstr(plain, "[clone"))));
 }
 
-bool symbols_find(struct symbols *symbols, const char *name, uint64_t *address, struct error *error) {
+bool symbols_find(struct symbols *symbols, const char *name, uint64_t *address,
+                  struct error *error) {
     bool found = false;
     for (int i = dwfl_module_getsymtab(symbols->module); i-- > 0;) {
         GElf_Sym symbol;
         GElf_Addr value;
         GElf_Word section;
-        const char *own = dwfl_module_getsym_info(symbols->module, i, &symbol, &value, &section, NULL, NULL);
+        const char *own =
+            dwfl_module_getsym_info(symbols->module, i, &symbol, &value, &section, NULL, NULL);
         if (!own || section == SHN_UNDEF || !is_named(symbols, own, name))
             continue;
         if (found && *address != value - symbols->bias)
-            return fail(error, "%s has several symbols called %s, at 0x%" PRIx64 " and 0x%" PRIx64 "; give an address",
+            return fail(error,
+                        "%s has several symbols called %s, at 0x%" PRIx64 " and 0x%" PRIx64
+                        "; give an address",
                         symbols->path, name, *address, value - symbols->bias);
         found = true;
         *address = value - symbols->bias;
     }
-    return found || fail(error, "%s has no symbol %s; it may be stripped, or the function inlined (see nm)", symbols->path, name);
+    return found ||
+           fail(error, "%s has no symbol %s; it may be stripped, or the function inlined (see nm)",
+                symbols->path, name);
 }
 
 /* The executable segment that holds an address, or with `by_offset` a place in the file. */
-static bool find_segment(const struct symbols *symbols, uint64_t value, bool by_offset, GElf_Phdr *segment) {
+static bool find_segment(const struct symbols *symbols, uint64_t value, bool by_offset,
+                         GElf_Phdr *segment) {
     for (int i = 0; gelf_getphdr(symbols->elf, i, segment); i++) {
         if (segment->p_type == PT_LOAD && (segment->p_flags & PF_X) &&
             value - (by_offset ? segment->p_offset : segment->p_vaddr) < segment->p_filesz)
@@ -139,10 +150,13 @@ static bool find_segment(const struct symbols *symbols, uint64_t value, bool by_
     return false;
 }
 
-bool symbols_offset_of(struct symbols *symbols, uint64_t address, uint64_t *offset, struct error *error) {
+bool symbols_offset_of(struct symbols *symbols, uint64_t address, uint64_t *offset,
+                       struct error *error) {
     GElf_Phdr segment;
     if (!find_segment(symbols, address, false, &segment))
-        return fail(error, "%s has no code at 0x%" PRIx64 "; give a function, or an address as nm or objdump shows it",
+        return fail(error,
+                    "%s has no code at 0x%" PRIx64
+                    "; give a function, or an address as nm or objdump shows it",
                     symbols->path, address);
     *offset = address - segment.p_vaddr + segment.p_offset;
     return true;
@@ -150,12 +164,17 @@ bool symbols_offset_of(struct symbols *symbols, uint64_t address, uint64_t *offs
 
 /* Even a stripped file lists where its functions start, for unwinding. */
 static uint64_t unwind_entry_of(const struct symbols *symbols, uint64_t address) {
-    static const char usual_header[] = {1, 0x1b, 3, 0x3b}; /* then a pointer, a count and 32-bit pairs */
+    static const char usual_header[] = {1, 0x1b, 3,
+                                        0x3b}; /* then a pointer, a count and 32-bit pairs */
     enum { HEADER_WORDS = 3 };
     GElf_Phdr segment;
     for (int i = 0; gelf_getphdr(symbols->elf, i, &segment); i++) {
-        Elf_Data *data = segment.p_type == PT_GNU_EH_FRAME ? elf_getdata_rawchunk(symbols->elf, (int64_t)segment.p_offset, segment.p_filesz, ELF_T_SWORD) : NULL;
-        if (!data || data->d_size < HEADER_WORDS * sizeof(int32_t) || memcmp(data->d_buf, usual_header, sizeof usual_header) != 0)
+        Elf_Data *data = segment.p_type == PT_GNU_EH_FRAME
+                             ? elf_getdata_rawchunk(symbols->elf, (int64_t)segment.p_offset,
+                                                    segment.p_filesz, ELF_T_SWORD)
+                             : NULL;
+        if (!data || data->d_size < HEADER_WORDS * sizeof(int32_t) ||
+            memcmp(data->d_buf, usual_header, sizeof usual_header) != 0)
             continue;
         const int32_t *pairs = (const int32_t *)data->d_buf + HEADER_WORDS;
         size_t low = 0, high = (data->d_size / sizeof *pairs - HEADER_WORDS) / 2;
@@ -177,14 +196,17 @@ static void find_function(struct symbols *symbols, uint64_t address) {
     GElf_Off within;
     if (address - last->function_address < symbols->last_bytes)
         return;
-    const char *name = dwfl_module_addrinfo(symbols->module, address + symbols->bias, &within, &symbol, NULL, NULL, NULL);
+    const char *name = dwfl_module_addrinfo(symbols->module, address + symbols->bias, &within,
+                                            &symbol, NULL, NULL, NULL);
     /* In a stripped file, the nearest label is some other function's. */
     symbols->last_bytes = name && within < symbol.st_size ? symbol.st_size : 0;
-    last->function_address = symbols->last_bytes ? address - within : unwind_entry_of(symbols, address);
+    last->function_address =
+        symbols->last_bytes ? address - within : unwind_entry_of(symbols, address);
     demangle(symbols, symbols->last_bytes ? name : "", last->function, sizeof last->function);
 }
 
-void symbols_describe(struct symbols *symbols, uint64_t offset, bool with_line, struct source_place *place) {
+void symbols_describe(struct symbols *symbols, uint64_t offset, bool with_line,
+                      struct source_place *place) {
     GElf_Phdr segment;
     *place = (struct source_place){.file = "", .address = offset, .function_address = offset};
     if (!find_segment(symbols, offset, true, &segment))
@@ -193,7 +215,8 @@ void symbols_describe(struct symbols *symbols, uint64_t offset, bool with_line, 
     find_function(symbols, address);
     *place = symbols->last;
     place->address = address;
-    Dwfl_Line *line = with_line ? dwfl_module_getsrc(symbols->module, address + symbols->bias) : NULL;
+    Dwfl_Line *line =
+        with_line ? dwfl_module_getsrc(symbols->module, address + symbols->bias) : NULL;
     const char *file = line ? dwfl_lineinfo(line, NULL, &place->line, NULL, NULL, NULL) : NULL;
     place->file = file ? file : "";
 }

@@ -25,9 +25,12 @@ void symbols_close(struct symbols *symbols);
 /* Empty if the file cannot be read. */
 struct file_identity file_identity_of(const char *path);
 
-bool symbols_find(struct symbols *symbols, const char *name, uint64_t *address, struct error *error);
+bool symbols_find(struct symbols *symbols, const char *name, uint64_t *address,
+                  struct error *error);
 
 /* Where in the file the code at an address is. */
-bool symbols_offset_of(struct symbols *symbols, uint64_t address, uint64_t *offset, struct error *error);
+bool symbols_offset_of(struct symbols *symbols, uint64_t address, uint64_t *offset,
+                       struct error *error);
 
-void symbols_describe(struct symbols *symbols, uint64_t offset, bool with_line, struct source_place *place);
+void symbols_describe(struct symbols *symbols, uint64_t offset, bool with_line,
+                      struct source_place *place);

@@ -6,6 +6,12 @@ pirate_program(pirate-analyze analyze.c job.c verbs_models.c verbs_results.c ver
 pirate_program(pirate-microbench microbench.c USES options workload)
 pirate_program(pirate-validate validate.c USES cli validation)
 
+add_custom_target(commands DEPENDS pirate-run pirate-analyze pirate-microbench pirate-validate)
+
 # Keeps the symbol for --start-at in a stripped program.
 target_link_options(pirate-microbench PRIVATE -Wl,--export-dynamic)
 set_target_properties(pirate-validate PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/${PIRATE_LIBEXEC}")
+
+# For scripts/bench; it is not installed.
+pirate_program(sweep-bench sweep_bench.c USES pirate)
+set_target_properties(sweep-bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/${PIRATE_LIBEXEC}")

@@ -14,7 +14,10 @@ static void name_option(const struct option_spec *spec, char *label, size_t capa
     label[0] = '\0';
     if (spec->letter)
         text_format(label, capacity, "-%c, ", spec->letter);
-    text_append(label, capacity, "", "--%s%s%s", spec->name, is_optional ? "[=" : spec->value ? " " : "",
+    text_append(label, capacity, "", "--%s%s%s", spec->name,
+                is_optional   ? "[="
+                : spec->value ? " "
+                              : "",
                 spec->value ? spec->value + is_optional : "");
 }
 
@@ -24,7 +27,8 @@ static void print_wrapped(const char *text, int column, int indent) {
         int length = (int)strcspn(text, " \n");
         if (column > indent && column + 1 + length > HELP_WIDTH)
             column = printf("\n") - 1;
-        column += printf("%*s%.*s", column < indent ? indent - column : column > 0, "", length, text);
+        column +=
+            printf("%*s%.*s", column < indent ? indent - column : column > 0, "", length, text);
         text += length;
         for (; *text == ' ' || *text == '\n'; text++)
             column = *text == '\n' ? printf("\n") - 1 : column;
@@ -32,7 +36,8 @@ static void print_wrapped(const char *text, int column, int indent) {
     putchar('\n');
 }
 
-static void print_lines(const char *text, void (*print)(const struct command *, const char *), const struct command *command) {
+static void print_lines(const char *text, void (*print)(const struct command *, const char *),
+                        const struct command *command) {
     for (const char *at = text; *at;) {
         char line[256];
         size_t length = strcspn(at, "\n");
@@ -43,7 +48,8 @@ static void print_lines(const char *text, void (*print)(const struct command *, 
 }
 
 static void print_usage_line(const struct command *command, const char *line) {
-    printf("  %s%s%s %s\n", command->program, command->verb ? " " : "", command->verb ? command->verb : "", line);
+    printf("  %s%s%s %s\n", command->program, command->verb ? " " : "",
+           command->verb ? command->verb : "", line);
 }
 
 static void print_example(const struct command *command, const char *line) {
@@ -76,7 +82,12 @@ static void print_roff(const struct command *command, const char *text) {
     (void)command;
     fputs("\\&", stdout);
     for (; *text; text++)
-        fputs(*text == '-' ? "\\-" : *text == '\\' ? "\\e" : *text == '\'' ? "\\(aq" : *text == '\n' ? "\n\\&" : (char[]){*text, '\0'}, stdout);
+        fputs(*text == '-'    ? "\\-"
+              : *text == '\\' ? "\\e"
+              : *text == '\'' ? "\\(aq"
+              : *text == '\n' ? "\n\\&"
+                              : (char[]){*text, '\0'},
+              stdout);
     putchar('\n');
 }
 
@@ -104,8 +115,8 @@ static void print_roff_body(const struct command *command, const char *heading) 
 }
 
 void print_man_page(const struct command *command, const struct command *const *verbs) {
-    printf(".TH %s 1 \"\" \"cache-pirate " PIRATE_VERSION "\"\n.SH NAME\n%s \\- %s\n.SH SYNOPSIS\n", command->program,
-           command->program, command->summary);
+    printf(".TH %s 1 \"\" \"cache-pirate " PIRATE_VERSION "\"\n.SH NAME\n%s \\- %s\n.SH SYNOPSIS\n",
+           command->program, command->program, command->summary);
     print_lines(command->usage, print_roff_usage, command);
     puts(".SH DESCRIPTION");
     print_roff_body(command, ".SS");
@@ -164,11 +175,14 @@ int run_verb(const struct command *command, const struct command *const *verbs, 
     bool ok = arguments_parse(&arguments, chosen, argv + 1 + (chosen != command), &error);
     bool answered = ok && answer_help(&arguments, chosen == command ? verbs : NULL);
     if (!answered && chosen == command)
-        ok = fail_usage(&error, "%s%.60s%sthe verbs are %s; see --help", argv[1] ? "\"" : "", argv[1] ? argv[1] : "", argv[1] ? "\" is not a verb; " : "", names);
+        ok = fail_usage(&error, "%s%.60s%sthe verbs are %s; see --help", argv[1] ? "\"" : "",
+                        argv[1] ? argv[1] : "", argv[1] ? "\" is not a verb; " : "", names);
     else if (!answered)
         ok = ok && chosen->run(&arguments, &error);
     arguments_free(&arguments);
     if (!ok)
         print_message(command->program, "%s", error.message);
-    return ok ? !flush_output(command->program) : error.kind == ERROR_USAGE ? EXIT_USAGE : EXIT_FAILURE;
+    return ok                          ? !flush_output(command->program)
+           : error.kind == ERROR_USAGE ? EXIT_USAGE
+                                       : EXIT_FAILURE;
 }

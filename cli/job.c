@@ -11,10 +11,13 @@
 
 enum { MAX_INPUTS = 1024 };
 
-const struct option_group input_options = {"Input and output", {OPTION_OUTPUT, OPTION_FORMAT, OPTION_RADIX, OPTION_INPUT}};
+const struct option_group input_options = {
+    "Input and output", {OPTION_OUTPUT, OPTION_FORMAT, OPTION_RADIX, OPTION_INPUT}};
 
 static bool add_input(struct job *job, const char *path, char **argv, struct error *error) {
-    struct job_input input = {.path = path, .argv = argv, .name = path ? duplicate(path, error) : text_shell_join(argv, error)};
+    struct job_input input = {.path = path,
+                              .argv = argv,
+                              .name = path ? duplicate(path, error) : text_shell_join(argv, error)};
     if (input.name && array_push(&job->inputs, input, error))
         return true;
     free(input.name);
@@ -37,10 +40,16 @@ static bool list_inputs(struct job *job, enum job_form form, struct error *error
             return false;
         argv = end + has_more;
     }
-    if (!job->inputs.count || ((form == ONE_INPUT || form == ONE_FOLDER) && job->inputs.count > 1) || (form >= ONE_FOLDER && arguments->program))
-        return fail_usage(error, "%s; the form is: " ANALYZE " %s %.*s", job->inputs.count ? "that is not the input it takes" : "an input is missing",
-                          arguments->command->verb, (int)strcspn(arguments->command->usage, "\n"), arguments->command->usage);
-    return job->inputs.count <= MAX_INPUTS || fail_usage(error, "the limit is %d inputs", MAX_INPUTS);
+    if (!job->inputs.count ||
+        ((form == ONE_INPUT || form == ONE_FOLDER) && job->inputs.count > 1) ||
+        (form >= ONE_FOLDER && arguments->program))
+        return fail_usage(error, "%s; the form is: " ANALYZE " %s %.*s",
+                          job->inputs.count ? "that is not the input it takes"
+                                            : "an input is missing",
+                          arguments->command->verb, (int)strcspn(arguments->command->usage, "\n"),
+                          arguments->command->usage);
+    return job->inputs.count <= MAX_INPUTS ||
+           fail_usage(error, "the limit is %d inputs", MAX_INPUTS);
 }
 
 static bool read_shared_options(struct job *job, struct error *error) {
@@ -51,13 +60,16 @@ static bool read_shared_options(struct job *job, struct error *error) {
     if (job->reading.format && !trace_format_check(job->reading.format, error))
         return option_blame(OPTION_FORMAT, error);
     if (stretch && !arguments->program)
-        return fail_usage(error, "--%s applies to a program, not to a file", option_spec(stretch)->name);
-    if (!option_choice(arguments, OPTION_RADIX, "10|16", &radix, error) || !read_machine(arguments, &job->config, error) ||
+        return fail_usage(error, "--%s applies to a program, not to a file",
+                          option_spec(stretch)->name);
+    if (!option_choice(arguments, OPTION_RADIX, "10|16", &radix, error) ||
+        !read_machine(arguments, &job->config, error) ||
         !read_sampling(arguments, &job->config, &job->sampling, error))
         return false;
     job->reading.radix = radix < 0 ? 0 : radix ? 16 : 10;
     job->reading.instruction_refs = job->config.instruction_refs;
-    return read_stretch(arguments, arguments->program ? arguments->program[0] : NULL, &job->stretch, error);
+    return read_stretch(arguments, arguments->program ? arguments->program[0] : NULL, &job->stretch,
+                        error);
 }
 
 static bool open_output(struct job *job, struct error *error) {
@@ -78,7 +90,8 @@ static bool open_output(struct job *job, struct error *error) {
 bool job_run(const struct arguments *arguments, enum job_form form, struct sim_config machine,
              bool (*body)(struct job *job, struct error *error), struct error *error) {
     struct job job = {.arguments = arguments, .config = machine};
-    bool ok = list_inputs(&job, form, error) && read_shared_options(&job, error) && open_output(&job, error) && body(&job, error) &&
+    bool ok = list_inputs(&job, form, error) && read_shared_options(&job, error) &&
+              open_output(&job, error) && body(&job, error) &&
               (job.out == stdout || output_commit(&job.output, error));
     output_discard(&job.output);
     for (size_t i = 0; i < job.inputs.count; i++) {
@@ -90,11 +103,13 @@ bool job_run(const struct arguments *arguments, enum job_form form, struct sim_c
 }
 
 static bool start_program(struct job *job, struct job_input *input, struct error *error) {
-    struct trace_options options = {job->config.line_bytes, job->config.instruction_refs, &job->stretch};
+    struct trace_options options = {job->config.line_bytes, job->config.instruction_refs,
+                                    &job->stretch};
     input->launch = session_launch(input->argv);
     input->launch.input_path = option_text(job->arguments, OPTION_INPUT);
     input->launch.output_to_error = job->out == stdout;
-    if (launch_check(&input->launch, 1, error) && (job->inputs.count > 1 || session_relay_signals(error)))
+    if (launch_check(&input->launch, 1, error) &&
+        (job->inputs.count > 1 || session_relay_signals(error)))
         input->stream = tracer_open(&input->launch, &options, error);
     return input->stream != NULL;
 }
@@ -104,30 +119,39 @@ static void note_flaw(struct job *job, const char *flaw) {
         note_add(job->flaw, "%s", flaw);
 }
 
-static bool load_profile(struct job *job, struct input *file, struct profile *profile, struct error *error) {
+static bool load_profile(struct job *job, struct input *file, struct profile *profile,
+                         struct error *error) {
     if (!profile)
-        return fail(error, "%s is a profile, which has only samples; this needs a trace or a program", file->name);
+        return fail(error,
+                    "%s is a profile, which has only samples; this needs a trace or a program",
+                    file->name);
     if (!profile_read(profile, file, error) ||
-        (option_text(job->arguments, OPTION_LINE) && !profile_check_line(profile, job->config.line_bytes, error)))
+        (option_text(job->arguments, OPTION_LINE) &&
+         !profile_check_line(profile, job->config.line_bytes, error)))
         return false;
     note_flaw(job, profile->flaw);
     return true;
 }
 
-bool job_open(struct job *job, struct job_input *input, struct profile *profile, struct error *error) {
+bool job_open(struct job *job, struct job_input *input, struct profile *profile,
+              struct error *error) {
     if (!input->path)
         return start_program(job, input, error);
     struct path inside = path_join(input->path, PROFILE_FILE);
     bool is_folder = path_is_folder(input->path), is_profile = false;
-    if (is_folder && !(folder_settle(input->path, error) &&
-                       (access(inside.text, F_OK) == 0 || fail(error, "%s has no " PROFILE_FILE "; measure again with --statstack", input->path))))
+    if (is_folder &&
+        !(folder_settle(input->path, error) &&
+          (access(inside.text, F_OK) == 0 ||
+           fail(error, "%s has no " PROFILE_FILE "; measure again with --statstack", input->path))))
         return false;
     struct input *file = input_open(is_folder ? inside.text : input->path, error);
     bool ok = file && profile_recognise(file, &is_profile, error);
     if (ok && !is_profile && !is_folder) {
         input->stream = trace_open(file, &job->reading, error);
-        if (!input->stream && access(input->path, X_OK) == 0 && find_program(input->path, &inside, &(struct error){0}))
-            error_set(error, ERROR_FAILURE, "%s\n  To run a program, put -- before it", error->message);
+        if (!input->stream && access(input->path, X_OK) == 0 &&
+            find_program(input->path, &inside, &(struct error){0}))
+            error_set(error, ERROR_FAILURE, "%s\n  To run a program, put -- before it",
+                      error->message);
         return input->stream != NULL;
     }
     ok = ok && load_profile(job, file, profile, error);
@@ -141,12 +165,14 @@ void job_close(struct job *job, struct job_input *input) {
     if (outcome && !outcome->started)
         note_flaw(job, "the program never reached the stretch to measure");
     if (outcome && outcome->ending.exit_code)
-        print_message(ANALYZE, "%s exited with status %d", input->argv[0], outcome->ending.exit_code);
+        print_message(ANALYZE, "%s exited with status %d", input->argv[0],
+                      outcome->ending.exit_code);
     stream_close(input->stream);
     input->stream = NULL;
 }
 
-bool job_profile(struct job *job, struct job_input *input, struct profile *profile, struct error *error) {
+bool job_profile(struct job *job, struct job_input *input, struct profile *profile,
+                 struct error *error) {
     *profile = (struct profile){0};
     if (!job_open(job, input, profile, error))
         return false;
@@ -154,9 +180,11 @@ bool job_profile(struct job *job, struct job_input *input, struct profile *profi
         return true;
     struct sampler *sampler = sampler_new(&job->sampling, error);
     struct consumer consumer = sampler_consumer(sampler);
-    bool ok = sampler && stream_feed(input->stream, &consumer, 1, error) && sampler_finish(sampler, input->stream, input->name, profile, error);
+    bool ok = sampler && stream_feed(input->stream, &consumer, 1, error) &&
+              sampler_finish(sampler, input->stream, input->name, profile, error);
     sampler_delete(sampler);
     if (ok)
         job_close(job, input);
-    return ok && (profile->accesses || fail(error, "%s made no access to measure%s%s", input->name, job->flaw[0] ? ": " : "", job->flaw));
+    return ok && (profile->accesses || fail(error, "%s made no access to measure%s%s", input->name,
+                                            job->flaw[0] ? ": " : "", job->flaw));
 }

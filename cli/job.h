@@ -40,10 +40,12 @@ bool job_run(const struct arguments *arguments, enum job_form form, struct sim_c
 
 /* Opens the input's stream. If `profile` is not NULL and the input is one, loads it instead and
  * leaves the stream NULL. */
-bool job_open(struct job *job, struct job_input *input, struct profile *profile, struct error *error);
+bool job_open(struct job *job, struct job_input *input, struct profile *profile,
+              struct error *error);
 
 /* Closes a stream that has ended, and notes its flaw. */
 void job_close(struct job *job, struct job_input *input);
 
 /* Loads or samples the input's profile. Free it even after a failure. */
-bool job_profile(struct job *job, struct job_input *input, struct profile *profile, struct error *error);
+bool job_profile(struct job *job, struct job_input *input, struct profile *profile,
+                 struct error *error);

@@ -17,16 +17,27 @@ static bool run_workload(const struct arguments *arguments, struct error *error)
         kind++;
     if (arguments->operands.count || arguments->program)
         return fail_usage(error, "%s takes only options; see --help", workload_names[kind]);
-    return option_bytes(arguments, OPTION_ARRAY_SIZE, &bytes, error) && option_count(arguments, OPTION_ACCESSES, 0, INT64_MAX, &accesses, error) &&
+    return option_bytes(arguments, OPTION_ARRAY_SIZE, &bytes, error) &&
+           option_count(arguments, OPTION_ACCESSES, 0, INT64_MAX, &accesses, error) &&
            option_count(arguments, OPTION_WARM_UP, 0, INT64_MAX, &warm_up, error) &&
-           (bytes >= WORKLOAD_LINE_BYTES || fail_usage(error, "--size: %s is less than a line; add K or M", format_bytes(bytes).text)) &&
+           (bytes >= WORKLOAD_LINE_BYTES ||
+            fail_usage(error, "--size: %s is less than a line; add K or M",
+                       format_bytes(bytes).text)) &&
            workload_run(kind, bytes, warm_up, accesses, error);
 }
 
-static struct command workload_verb(enum workload_kind kind, const char *summary, const char *description, const char *example) {
-    static const struct option_group options = {"Options", {OPTION_ARRAY_SIZE, OPTION_ACCESSES, OPTION_WARM_UP}};
-    return (struct command){.program = MICROBENCH, .verb = workload_names[kind], .summary = summary, .usage = "[--size SIZE] [--accesses N]",
-                            .description = description, .groups = {&options}, .examples = example, .run = run_workload};
+static struct command workload_verb(enum workload_kind kind, const char *summary,
+                                    const char *description, const char *example) {
+    static const struct option_group options = {
+        "Options", {OPTION_ARRAY_SIZE, OPTION_ACCESSES, OPTION_WARM_UP}};
+    return (struct command){.program = MICROBENCH,
+                            .verb = workload_names[kind],
+                            .summary = summary,
+                            .usage = "[--size SIZE] [--accesses N]",
+                            .description = description,
+                            .groups = {&options},
+                            .examples = example,
+                            .run = run_workload};
 }
 
 /* Returns only if it fails. */
@@ -47,23 +58,32 @@ int main(int argc, char **argv) {
         .program = MICROBENCH,
         .summary = "workloads whose cache curves are known",
         .usage = "WORKLOAD [--size SIZE] [--accesses N]\nvalidate [OPTIONS]",
-        .description = "Each workload reads lines of one array, in huge pages where there are any, and makes almost no other memory access.",
+        .description = "Each workload reads lines of one array, in huge pages where there are any, "
+                       "and makes almost no other memory access.",
         .groups = {&own_options},
-        .examples = "pirate-run --sizes 0.5M:8M -- pirate-microbench random --size 4M\npirate-microbench validate",
+        .examples = "pirate-run --sizes 0.5M:8M -- pirate-microbench random --size "
+                    "4M\npirate-microbench validate",
     };
     if (argc > 1 && strcmp(argv[1], "validate") == 0)
         return become_validator(argv);
     const struct command verbs[] = {
-        workload_verb(WORKLOAD_RANDOM, "read lines at random", "With LRU, the miss ratio falls in a straight line to 0 at the array's size.",
+        workload_verb(WORKLOAD_RANDOM, "read lines at random",
+                      "With LRU, the miss ratio falls in a straight line to 0 at the array's size.",
                       "pirate-microbench random --size 8M --accesses 100M"),
-        workload_verb(WORKLOAD_SEQUENTIAL, "read each line in turn", "With LRU, every access is a fetch until the array fits, and then none is.",
+        workload_verb(WORKLOAD_SEQUENTIAL, "read each line in turn",
+                      "With LRU, every access is a fetch until the array fits, and then none is.",
                       "pirate-microbench sequential --size 8M --accesses 100M"),
-        workload_verb(WORKLOAD_CHASE, "follow pointers through every line", "The curve of sequential, but no prefetcher helps and no two misses overlap.",
+        workload_verb(WORKLOAD_CHASE, "follow pointers through every line",
+                      "The curve of sequential, but no prefetcher helps and no two misses overlap.",
                       "pirate-microbench chase --size 4M --accesses 20M"),
         workload_verb(WORKLOAD_PHASES, "alternate between a large and a small working set",
-                      "Reads at random from the whole array, four accesses for each line, then makes as many accesses to its first sixteenth, and so on.",
+                      "Reads at random from the whole array, four accesses for each line, then "
+                      "makes as many accesses to its first sixteenth, and so on.",
                       "pirate-microbench phases --size 8M --accesses 100M"),
         validate_verb(NULL),
     };
-    return run_verb(&command, (const struct command *[]){&verbs[0], &verbs[1], &verbs[2], &verbs[3], &verbs[4], NULL}, argv);
+    return run_verb(
+        &command,
+        (const struct command *[]){&verbs[0], &verbs[1], &verbs[2], &verbs[3], &verbs[4], NULL},
+        argv);
 }

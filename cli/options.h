@@ -7,64 +7,86 @@
 #include <stdint.h>
 
 /* X(identifier, name, letter, value or NULL, help). A value in brackets is optional. */
-#define EACH_OPTION(X) \
-    X(SIZES, "sizes", 0, "SPEC", "cache sizes: LO:HI (16 sizes), LO:HI:STEP, LO:HI:x2 or A,B,C") \
-    X(FOLDER, "output", 'o', "DIR", "the result folder (default: a new one under pirate-results/)") \
-    X(FORCE, "force", 0, NULL, "replace a result that is in the folder") \
-    X(BACKEND, "backend", 0, "NAME", "auto (default), pmu, timer, sim or virtual") \
-    X(STATSTACK, "statstack", 0, "[PROFILE]", "put StatStack beside the curve: the default with sim, and otherwise from a profile or a second run") \
-    X(NO_STATSTACK, "no-statstack", 0, NULL, "leave StatStack out") \
-    X(INPUT, "input", 0, "FILE", "the program's standard input, for every run") \
-    X(PID, "pid", 0, "PID", "measure a running process, until --duration, its exit or Ctrl-C") \
-    X(CHECK, "check", 0, NULL, "say what this machine can measure, and how to fix the rest") \
-    X(DRY_RUN, "dry-run", 0, NULL, "print the plan as JSON, and run nothing") \
-    X(TOPOLOGY, "topology", 0, "FILE.xml", "plan for the machine that lstopo wrote this on; or the one for --machine host") \
-    X(START_AT, "start-at", 0, "WHERE", "begin measuring at a symbol or an address, or at FILE:SYMBOL") \
-    X(STOP_AT, "stop-at", 0, "WHERE", "end there") \
-    X(DELAY, "delay", 0, "TIME", "begin after this long, such as 2s") \
-    X(DURATION, "duration", 0, "TIME", "end after this long") \
-    X(SCHEDULE, "schedule", 0, "NAME", "dynamic (all sizes in one run, the default), fixed (a run a size) or sampled (dynamic with pauses)") \
-    X(INTERVAL, "interval", 0, "LENGTH", "instructions (100M) or time (10ms); by default it grows from short to 100M") \
-    X(THRESHOLD, "threshold", 0, "SHARE", "reject intervals whose Pirate fetch ratio is above this (default 1%)") \
-    X(REPEAT, "repeat", 0, "N", "go through it all N times (default 1; 7 with timer)") \
-    X(THREADS, "threads", 0, "N|auto", "the Pirate's threads (default auto: the fewest that hold each size)") \
-    X(PAUSE_TARGET, "pause-target", 0, NULL, "halt the Target while the Pirate warms") \
-    X(NO_VERIFY, "no-verify", 0, NULL, "skip the sharing and residency checks; rows become unverified") \
-    X(TARGET_CPUS, "target-cpus", 0, "LIST", "the Target's CPUs, such as 0,2-3") \
-    X(PIRATE_CPUS, "pirate-cpus", 0, "LIST", "the Pirate's CPUs") \
-    X(LLC_SIZE, "llc-size", 0, "SIZE", "the LLC's size, where the reported one is wrong") \
-    X(EVENT, "event", 'e', "[ROLE=]NAME", "one more counter column; or the event for instructions, cycles, accesses, misses or fetches") \
-    X(PIRATE_CYCLES, "pirate-cycles", 0, "N", "virtual: cycles that the Pirate takes a line (default 5)") \
-    X(FAULT, "fault", 0, "NAME", "virtual: deschedule, other-llc, migrate, silent-counter, multiplex, stray or throttle") \
-    X(MACHINE, "machine", 0, "NAME", "generic (default), nehalem or host") \
-    X(CACHE, "cache", 0, "LEVEL", "SIZE:WAYS:POLICY[:inclusive|:exclusive], once a level, innermost first. WAYS may be full; POLICY is lru, plru, nehalem, nehalem-worst, fifo, random or srrip") \
-    X(PREFETCH, "prefetch", 0, "KIND", "none or stream") \
-    X(SHRINK, "shrink", 0, "HOW", "make the last level smaller by ways, as a Pirate does, or by sets") \
-    X(LATENCY, "latency", 0, "L1,...,MEM", "the CPI model's cycles for each level (default 1,10,30,130)") \
-    X(BASE_CPI, "base-cpi", 0, "CPI", "its cycles an instruction (default 1)") \
-    X(CLOCK, "clock", 0, "GHZ", "its clock rate (default 3GHz)") \
-    X(LINE, "line", 0, "BYTES", "the line size (default 64); 4096 gives TLB curves") \
-    X(REFS, "refs", 0, "KIND", "data (default), or all to count instruction fetches too") \
-    X(SEED, "seed", 0, "N", "for all that is random (default 1)") \
-    X(SAMPLES, "samples", 0, "N", "the most reuse samples to keep (default 1M)") \
-    X(WINDOW, "window", 0, "N", "accesses in a sampling window (default 1M)") \
-    X(HIBERNATION, "hibernation", 0, "N", "the mean accesses between windows (default 0)") \
-    X(OUTPUT, "output", 'o', "FILE", "write here instead of to standard output") \
-    X(FORMAT, "format", 0, "NAME", "din, extended-din, lackey, pin, champsim, drmemtrace, list or csv (default: by content)") \
-    X(RADIX, "radix", 0, "10|16", "how to read an address list whose digits could be either") \
-    X(MRC_MODEL, "model", 0, "NAME", "statstack (default), statcache, exact or footprint") \
-    X(WAYS, "ways", 0, "N", "model a set-associative cache, not a fully associative one") \
-    X(FIXED_WINDOWS, "fixed-windows", 0, NULL, "statstack: convert each reuse with its window, as in the paper, not with its vicinity") \
-    X(SIZE, "size", 0, "SIZE", "the cache's size") \
-    X(BY, "by", 0, "WHAT", "function (default) or line") \
-    X(CACHEGRIND, "cachegrind", 0, "FILE", "also write them for cg_annotate and KCachegrind") \
-    X(MAX, "max", 0, "N", "the most copies (default 8)") \
-    X(BANDWIDTH, "bandwidth", 0, "GB/S", "what the memory can deliver (default: no limit)") \
-    X(PLOT, "plot", 0, "FILE.svg", "draw it here") \
-    X(ARRAY_SIZE, "size", 0, "SIZE", "the array's size (default 8M)") \
-    X(ACCESSES, "accesses", 0, "N", "how many to make (default 100M)") \
-    X(WARM_UP, "warm-up", 0, "N", "how many to make before those, and before the symbol measured_part") \
-    X(HELP, "help", 'h', NULL, "show this help") \
+#define EACH_OPTION(X)                                                                             \
+    X(SIZES, "sizes", 0, "SPEC", "cache sizes: LO:HI (16 sizes), LO:HI:STEP, LO:HI:x2 or A,B,C")   \
+    X(FOLDER, "output", 'o', "DIR",                                                                \
+      "the result folder (default: a new one under pirate-results/)")                              \
+    X(FORCE, "force", 0, NULL, "replace a result that is in the folder")                           \
+    X(BACKEND, "backend", 0, "NAME", "auto (default), pmu, timer, sim or virtual")                 \
+    X(STATSTACK, "statstack", 0, "[PROFILE]",                                                      \
+      "put StatStack beside the curve: the default with sim, and otherwise from a profile or a "   \
+      "second run")                                                                                \
+    X(NO_STATSTACK, "no-statstack", 0, NULL, "leave StatStack out")                                \
+    X(INPUT, "input", 0, "FILE", "the program's standard input, for every run")                    \
+    X(PID, "pid", 0, "PID", "measure a running process, until --duration, its exit or Ctrl-C")     \
+    X(CHECK, "check", 0, NULL, "say what this machine can measure, and how to fix the rest")       \
+    X(DRY_RUN, "dry-run", 0, NULL, "print the plan as JSON, and run nothing")                      \
+    X(TOPOLOGY, "topology", 0, "FILE.xml",                                                         \
+      "plan for the machine that lstopo wrote this on; or the one for --machine host")             \
+    X(START_AT, "start-at", 0, "WHERE",                                                            \
+      "begin measuring at a symbol or an address, or at FILE:SYMBOL")                              \
+    X(STOP_AT, "stop-at", 0, "WHERE", "end there")                                                 \
+    X(DELAY, "delay", 0, "TIME", "begin after this long, such as 2s")                              \
+    X(DURATION, "duration", 0, "TIME", "end after this long")                                      \
+    X(SCHEDULE, "schedule", 0, "NAME",                                                             \
+      "dynamic (all sizes in one run, the default), fixed (a run a size) or sampled (dynamic "     \
+      "with pauses)")                                                                              \
+    X(INTERVAL, "interval", 0, "LENGTH",                                                           \
+      "instructions (100M) or time (10ms); by default it grows from short to 100M")                \
+    X(THRESHOLD, "threshold", 0, "SHARE",                                                          \
+      "reject intervals whose Pirate fetch ratio is above this (default 1%)")                      \
+    X(REPEAT, "repeat", 0, "N", "go through it all N times (default 1; 7 with timer)")             \
+    X(THREADS, "threads", 0, "N|auto",                                                             \
+      "the Pirate's threads (default auto: the fewest that hold each size)")                       \
+    X(PAUSE_TARGET, "pause-target", 0, NULL, "halt the Target while the Pirate warms")             \
+    X(NO_VERIFY, "no-verify", 0, NULL,                                                             \
+      "skip the sharing and residency checks; rows become unverified")                             \
+    X(TARGET_CPUS, "target-cpus", 0, "LIST", "the Target's CPUs, such as 0,2-3")                   \
+    X(PIRATE_CPUS, "pirate-cpus", 0, "LIST", "the Pirate's CPUs")                                  \
+    X(LLC_SIZE, "llc-size", 0, "SIZE", "the LLC's size, where the reported one is wrong")          \
+    X(EVENT, "event", 'e', "[ROLE=]NAME",                                                          \
+      "one more counter column; or the event for instructions, cycles, accesses, misses or "       \
+      "fetches")                                                                                   \
+    X(PIRATE_CYCLES, "pirate-cycles", 0, "N",                                                      \
+      "virtual: cycles that the Pirate takes a line (default 5)")                                  \
+    X(FAULT, "fault", 0, "NAME",                                                                   \
+      "virtual: deschedule, other-llc, migrate, silent-counter, multiplex, stray or throttle")     \
+    X(MACHINE, "machine", 0, "NAME", "generic (default), nehalem or host")                         \
+    X(CACHE, "cache", 0, "LEVEL",                                                                  \
+      "SIZE:WAYS:POLICY[:inclusive|:exclusive], once a level, innermost first. WAYS may be full; " \
+      "POLICY is lru, plru, nehalem, nehalem-worst, fifo, random or srrip")                        \
+    X(PREFETCH, "prefetch", 0, "KIND", "none or stream")                                           \
+    X(SHRINK, "shrink", 0, "HOW",                                                                  \
+      "make the last level smaller by ways, as a Pirate does, or by sets")                         \
+    X(LATENCY, "latency", 0, "L1,...,MEM",                                                         \
+      "the CPI model's cycles for each level (default 1,10,30,130)")                               \
+    X(BASE_CPI, "base-cpi", 0, "CPI", "its cycles an instruction (default 1)")                     \
+    X(CLOCK, "clock", 0, "GHZ", "its clock rate (default 3GHz)")                                   \
+    X(LINE, "line", 0, "BYTES", "the line size (default 64); 4096 gives TLB curves")               \
+    X(REFS, "refs", 0, "KIND", "data (default), or all to count instruction fetches too")          \
+    X(SEED, "seed", 0, "N", "for all that is random (default 1)")                                  \
+    X(SAMPLES, "samples", 0, "N", "the most reuse samples to keep (default 600K)")                 \
+    X(WINDOW, "window", 0, "N", "accesses in a sampling window (default 1M)")                      \
+    X(HIBERNATION, "hibernation", 0, "N", "the mean accesses between windows (default 0)")         \
+    X(OUTPUT, "output", 'o', "FILE", "write here instead of to standard output")                   \
+    X(FORMAT, "format", 0, "NAME",                                                                 \
+      "din, extended-din, lackey, pin, champsim, drmemtrace, list or csv (default: by content)")   \
+    X(RADIX, "radix", 0, "10|16", "how to read an address list whose digits could be either")      \
+    X(MRC_MODEL, "model", 0, "NAME", "statstack (default), statcache, exact or footprint")         \
+    X(WAYS, "ways", 0, "N", "model a set-associative cache, not a fully associative one")          \
+    X(FIXED_WINDOWS, "fixed-windows", 0, NULL,                                                     \
+      "statstack: convert each reuse with its window, as in the paper, not with its vicinity")     \
+    X(SIZE, "size", 0, "SIZE", "the cache's size")                                                 \
+    X(BY, "by", 0, "WHAT", "function (default) or line")                                           \
+    X(CACHEGRIND, "cachegrind", 0, "FILE", "also write them for cg_annotate and KCachegrind")      \
+    X(MAX, "max", 0, "N", "the most copies (default 8)")                                           \
+    X(BANDWIDTH, "bandwidth", 0, "GB/S", "what the memory can deliver (default: no limit)")        \
+    X(PLOT, "plot", 0, "FILE.svg", "draw it here")                                                 \
+    X(ARRAY_SIZE, "size", 0, "SIZE", "the array's size (default 8M)")                              \
+    X(ACCESSES, "accesses", 0, "N", "how many to make (default 100M)")                             \
+    X(WARM_UP, "warm-up", 0, "N",                                                                  \
+      "how many to make before those, and before the symbol measured_part")                        \
+    X(HELP, "help", 'h', NULL, "show this help")                                                   \
     X(VERSION, "version", 0, NULL, "show the version")
 
 #define OPTION_IDENTIFIER(identifier, name, letter, value, help) OPTION_##identifier,
@@ -110,21 +132,28 @@ struct arguments {
 };
 
 /* `words` ends with NULL. Free the arguments even after a failure. */
-bool arguments_parse(struct arguments *arguments, const struct command *command, char **words, struct error *error);
+bool arguments_parse(struct arguments *arguments, const struct command *command, char **words,
+                     struct error *error);
 void arguments_free(struct arguments *arguments);
 
 /* The last value given, or NULL. */
 const char *option_text(const struct arguments *arguments, enum option option);
 
 /* Each leaves the value as it is if the option was not given, and names the option in an error. */
-bool option_bytes(const struct arguments *arguments, enum option option, uint64_t *bytes, struct error *error);
-bool option_count(const struct arguments *arguments, enum option option, uint64_t min, uint64_t max, uint64_t *count, struct error *error);
-bool option_duration(const struct arguments *arguments, enum option option, uint64_t *ns, struct error *error);
-bool option_fraction(const struct arguments *arguments, enum option option, double *fraction, struct error *error);
-bool option_positive(const struct arguments *arguments, enum option option, const char *unit, double *value, struct error *error);
+bool option_bytes(const struct arguments *arguments, enum option option, uint64_t *bytes,
+                  struct error *error);
+bool option_count(const struct arguments *arguments, enum option option, uint64_t min, uint64_t max,
+                  uint64_t *count, struct error *error);
+bool option_duration(const struct arguments *arguments, enum option option, uint64_t *ns,
+                     struct error *error);
+bool option_fraction(const struct arguments *arguments, enum option option, double *fraction,
+                     struct error *error);
+bool option_positive(const struct arguments *arguments, enum option option, const char *unit,
+                     double *value, struct error *error);
 
 /* `choices` are separated by '|'. */
-bool option_choice(const struct arguments *arguments, enum option option, const char *choices, int *choice, struct error *error);
+bool option_choice(const struct arguments *arguments, enum option option, const char *choices,
+                   int *choice, struct error *error);
 
 /* Puts the option's name before the message, and returns false. */
 bool option_blame(enum option option, struct error *error);

@@ -1,32 +1,39 @@
 /* pirate-run: measures a program's cache curves. */
+#include "pirate/run.h"
 #include "cli/help.h"
 #include "cli/run_request.h"
 #include "cli/session.h"
 #include "cli/settings.h"
 #include "cli/summary.h"
-#include "pirate/run.h"
 
 #include <string.h>
 
 enum { EXIT_OUR_FAILURE = 125, EXIT_NOT_EXECUTABLE = 126, EXIT_NOT_FOUND = 127 };
 
-static const struct option_group main_options = {"Options",
-    {OPTION_SIZES, OPTION_FOLDER, OPTION_FORCE, OPTION_BACKEND, OPTION_STATSTACK, OPTION_NO_STATSTACK, OPTION_INPUT, OPTION_PID,
-     OPTION_CHECK, OPTION_DRY_RUN, OPTION_TOPOLOGY, OPTION_HELP, OPTION_VERSION}};
+static const struct option_group main_options = {
+    "Options",
+    {OPTION_SIZES, OPTION_FOLDER, OPTION_FORCE, OPTION_BACKEND, OPTION_STATSTACK,
+     OPTION_NO_STATSTACK, OPTION_INPUT, OPTION_PID, OPTION_CHECK, OPTION_DRY_RUN, OPTION_TOPOLOGY,
+     OPTION_HELP, OPTION_VERSION}};
 
 static const struct command command = {
     .program = "pirate-run",
     .summary = "show how a program behaves as it gets less last-level cache",
     .usage = "[OPTIONS] -- PROGRAM [ARG...]\n[OPTIONS] --pid PID\n--check",
-    .description = "Shows how an unmodified program, the Target, behaves as it gets less last-level cache (LLC). With CPU "
-                   "counters, a Pirate takes cache from it while it runs; without, its caches are simulated. The result "
-                   "folder gets CPI, bandwidth, miss and fetch ratio for each size, as a table, a picture and a report. "
+    .description = "Shows how an unmodified program, the Target, behaves as it gets less "
+                   "last-level cache (LLC). With CPU "
+                   "counters, a Pirate takes cache from it while it runs; without, its caches are "
+                   "simulated. The result "
+                   "folder gets CPI, bandwidth, miss and fetch ratio for each size, as a table, a "
+                   "picture and a report. "
                    "By default the sizes are the whole LLC, way by way.\n\n"
-                   "The Target keeps its standard input and output. The exit status is the Target's, or 128 plus the signal "
-                   "that killed it. It is 125 if pirate-run failed or no size gave a number, 126 if the Target could "
+                   "The Target keeps its standard input and output. The exit status is the "
+                   "Target's, or 128 plus the signal "
+                   "that killed it. It is 125 if pirate-run failed or no size gave a number, 126 "
+                   "if the Target could "
                    "not be run, and 127 if it was not found.",
-    .groups = {&main_options, &stretch_options, &pirate_options, &hardware_options, &machine_options, &access_options,
-               &sampler_options, &virtual_options},
+    .groups = {&main_options, &stretch_options, &pirate_options, &hardware_options,
+               &machine_options, &access_options, &sampler_options, &virtual_options},
     .examples = "pirate-run --sizes 0.5M:8M -- bzip2 -k big.tar\n"
                 "pirate-run --sizes 256K:64M:x2 --backend sim -o before -- ./app\n"
                 "pirate-run --schedule fixed --input queries.sql -- sqlite3 shop.db\n"
@@ -37,7 +44,9 @@ static const struct command command = {
 static int report_failure(const struct error *error) {
     session_clear_progress();
     print_message(command.program, "%s", error->message);
-    return error->kind == ERROR_NOT_FOUND ? EXIT_NOT_FOUND : error->kind == ERROR_NOT_EXECUTABLE ? EXIT_NOT_EXECUTABLE : EXIT_OUR_FAILURE;
+    return error->kind == ERROR_NOT_FOUND        ? EXIT_NOT_FOUND
+           : error->kind == ERROR_NOT_EXECUTABLE ? EXIT_NOT_EXECUTABLE
+                                                 : EXIT_OUR_FAILURE;
 }
 
 static int finish_output(void) {
@@ -67,13 +76,17 @@ static int print_plan(const struct request *request) {
 static void show(const struct arguments *arguments, const struct result *result) {
     enum backend backend;
     struct error ignored;
-    enum option unused = backend_parse(result->curve.rows.items[0].source, &backend, &ignored) ? unused_option(arguments, backend) : OPTION_END;
+    enum option unused = backend_parse(result->curve.rows.items[0].source, &backend, &ignored)
+                             ? unused_option(arguments, backend)
+                             : OPTION_END;
     if (unused)
-        print_message(command.program, "the %s backend has no use for --%s", backend_name(backend), option_spec(unused)->name);
+        print_message(command.program, "the %s backend has no use for --%s", backend_name(backend),
+                      option_spec(unused)->name);
     if (curve_has_numbers(&result->curve))
         print_summary(result);
     if (result->path.text[0]) {
-        print_message(command.program, "the result is in %s", path_join(result->path.text, "").text);
+        print_message(command.program, "the result is in %s",
+                      path_join(result->path.text, "").text);
     } else {
         print_message(command.program, "the result could not be saved, so here is " CURVE_FILE ":");
         curve_write(&result->curve, stderr);
@@ -84,7 +97,8 @@ static int measure(const struct arguments *arguments, const struct request *requ
     struct observer observer = session_observer();
     struct measurement measurement = {0};
     struct error error;
-    bool ok = session_relay_signals(&error) && run_request(request, &observer, &measurement, &error);
+    bool ok =
+        session_relay_signals(&error) && run_request(request, &observer, &measurement, &error);
     int status = ending_status(measurement.ending);
     session_clear_progress();
     if (measurement.ran)
@@ -96,7 +110,10 @@ static int measure(const struct arguments *arguments, const struct request *requ
     } else if (!ok) {
         status = report_failure(&error);
     } else if (status && !measurement.ending.signal) {
-        print_message(command.program, "the Target exited with status %d; if that was a failure, this is the curve of the failure", status);
+        print_message(command.program,
+                      "the Target exited with status %d; if that was a failure, this is the curve "
+                      "of the failure",
+                      status);
     }
     measurement_free(&measurement);
     return status;
@@ -116,7 +133,9 @@ static int run(const struct arguments *arguments, struct request *request) {
         return print_plan(request);
     if (arguments->program || request->pid)
         return measure(arguments, request);
-    error_set(&error, ERROR_USAGE, "name a program to measure, as in: pirate-run --sizes 0.5M:8M -- ./app\n  See --help");
+    error_set(
+        &error, ERROR_USAGE,
+        "name a program to measure, as in: pirate-run --sizes 0.5M:8M -- ./app\n  See --help");
     return report_failure(&error);
 }
 
@@ -129,7 +148,8 @@ int main(int argc, char **argv) {
         return finish_output();
     }
     session_begin(command.program);
-    int status = arguments_parse(&arguments, &command, argv + 1, &error) ? run(&arguments, &request) : report_failure(&error);
+    int status = arguments_parse(&arguments, &command, argv + 1, &error) ? run(&arguments, &request)
+                                                                         : report_failure(&error);
     arguments_free(&arguments);
     session_end();
     return status;

@@ -40,7 +40,8 @@ static void on_resume(int number) {
 /* A signal that we were told to ignore, as by nohup, stays ignored. */
 static bool handle(int number, void (*handler)(int)) {
     struct sigaction action = {.sa_handler = handler, .sa_flags = SA_RESTART}, old;
-    return sigaction(number, NULL, &old) == 0 && old.sa_handler != SIG_IGN && sigaction(number, &action, NULL) == 0;
+    return sigaction(number, NULL, &old) == 0 && old.sa_handler != SIG_IGN &&
+           sigaction(number, &action, NULL) == 0;
 }
 
 void session_begin(const char *program) {
@@ -57,7 +58,8 @@ void session_begin(const char *program) {
     }
     signal(SIGCHLD, SIG_DFL); /* ignored, it would lose the Target's exit status */
     getrlimit(RLIMIT_NOFILE, &session.descriptor_limit);
-    setrlimit(RLIMIT_NOFILE, &(struct rlimit){session.descriptor_limit.rlim_max, session.descriptor_limit.rlim_max});
+    setrlimit(RLIMIT_NOFILE, &(struct rlimit){session.descriptor_limit.rlim_max,
+                                              session.descriptor_limit.rlim_max});
     session.input_offset = lseek(STDIN_FILENO, 0, SEEK_CUR);
 }
 

@@ -12,12 +12,16 @@ extern const struct option_group machine_options, access_options, sampler_option
 bool read_sizes(const struct arguments *arguments, struct sizes *sizes, struct error *error);
 
 /* Sets the line size, the references and the seed. */
-bool read_access_options(const struct arguments *arguments, struct sim_config *config, struct error *error);
+bool read_access_options(const struct arguments *arguments, struct sim_config *config,
+                         struct error *error);
 
 /* Changes `config`, which starts as the default machine, by machine_options and access_options. */
-bool read_machine(const struct arguments *arguments, struct sim_config *config, struct error *error);
+bool read_machine(const struct arguments *arguments, struct sim_config *config,
+                  struct error *error);
 
-bool read_sampling(const struct arguments *arguments, const struct sim_config *config, struct sampler_settings *sampling, struct error *error);
+bool read_sampling(const struct arguments *arguments, const struct sim_config *config,
+                   struct sampler_settings *sampling, struct error *error);
 
 /* `program` is where the symbols are. */
-bool read_stretch(const struct arguments *arguments, const char *program, struct stretch *stretch, struct error *error);
+bool read_stretch(const struct arguments *arguments, const char *program, struct stretch *stretch,
+                  struct error *error);

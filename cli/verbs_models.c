@@ -14,7 +14,8 @@
 
 enum { MODEL_STATSTACK, MODEL_STATCACHE, MODEL_EXACT, MODEL_FOOTPRINT, MOST_WAYS = 1 << 20 };
 
-bool read_model_sizes(const struct arguments *arguments, uint64_t line_bytes, uint64_t ways, struct sizes *sizes, struct error *error) {
+bool read_model_sizes(const struct arguments *arguments, uint64_t line_bytes, uint64_t ways,
+                      struct sizes *sizes, struct error *error) {
     uint64_t set_bytes = line_bytes * max_u64(ways, 1);
     if (!read_sizes(arguments, sizes, error))
         return false;
@@ -23,7 +24,8 @@ bool read_model_sizes(const struct arguments *arguments, uint64_t line_bytes, ui
     return sizes_round(sizes, set_bytes, ways ? "one set" : "one line", error);
 }
 
-static bool estimate_exactly(struct job *job, struct cache_shape *shape, struct estimate *estimates, struct error *error) {
+static bool estimate_exactly(struct job *job, struct cache_shape *shape, struct estimate *estimates,
+                             struct error *error) {
     struct job_input *input = &job->inputs.items[0];
     if (!job_open(job, input, NULL, error) || !exact_curve(input->stream, shape, estimates, error))
         return false;
@@ -31,12 +33,18 @@ static bool estimate_exactly(struct job *job, struct cache_shape *shape, struct 
     return true;
 }
 
-static bool estimate_from_profile(struct job *job, int model, struct sizes *sizes, struct cache_shape *shape, struct estimate *estimates, struct error *error) {
-    enum conversion conversion = option_text(job->arguments, OPTION_FIXED_WINDOWS) ? CONVERT_WINDOWS : CONVERT_VICINITY;
+static bool estimate_from_profile(struct job *job, int model, struct sizes *sizes,
+                                  struct cache_shape *shape, struct estimate *estimates,
+                                  struct error *error) {
+    enum conversion conversion =
+        option_text(job->arguments, OPTION_FIXED_WINDOWS) ? CONVERT_WINDOWS : CONVERT_VICINITY;
     struct profile profile;
-    bool ok = job_profile(job, &job->inputs.items[0], &profile, error) && read_model_sizes(job->arguments, profile.line_bytes, shape->ways, sizes, error);
+    bool ok = job_profile(job, &job->inputs.items[0], &profile, error) &&
+              read_model_sizes(job->arguments, profile.line_bytes, shape->ways, sizes, error);
     shape->line_bytes = profile.line_bytes;
-    ok = ok && (model == MODEL_STATCACHE ? statcache_curve(&profile, shape, estimates, error) : statstack_curve(&profile, conversion, shape, estimates, error));
+    ok = ok && (model == MODEL_STATCACHE
+                    ? statcache_curve(&profile, shape, estimates, error)
+                    : statstack_curve(&profile, conversion, shape, estimates, error));
     profile_free(&profile);
     return ok;
 }
@@ -47,17 +55,22 @@ static bool miss_ratio_curve(struct job *job, struct error *error) {
     struct cache_shape shape = {.sizes = &sizes, .line_bytes = job->config.line_bytes};
     struct estimate estimates[MAX_SIZES];
     int model = MODEL_STATSTACK;
-    if (!option_choice(job->arguments, OPTION_MRC_MODEL, "statstack|statcache|exact|footprint", &model, error) ||
+    if (!option_choice(job->arguments, OPTION_MRC_MODEL, "statstack|statcache|exact|footprint",
+                       &model, error) ||
         !option_count(job->arguments, OPTION_WAYS, 1, MOST_WAYS, &shape.ways, error) ||
         !read_model_sizes(job->arguments, shape.line_bytes, shape.ways, &sizes, error))
         return false;
     if (shape.ways && model == MODEL_STATCACHE)
-        return fail_usage(error, "--ways models LRU sets, so it does not go with statcache; sim --cache SIZE:WAYS:random simulates random ones");
-    if (!(model == MODEL_EXACT ? estimate_exactly(job, &shape, estimates, error) : estimate_from_profile(job, model, &sizes, &shape, estimates, error)))
+        return fail_usage(error, "--ways models LRU sets, so it does not go with statcache; sim "
+                                 "--cache SIZE:WAYS:random simulates random ones");
+    if (!(model == MODEL_EXACT
+              ? estimate_exactly(job, &shape, estimates, error)
+              : estimate_from_profile(job, model, &sizes, &shape, estimates, error)))
         return false;
     fputs("cache_bytes,source,miss_ratio,miss_ratio_ci95\n", job->out);
     for (size_t i = 0; i < sizes.count; i++) {
-        fprintf(job->out, "%" PRIu64 ",%s%s,", sizes.bytes[i], names[model], shape.ways ? "+binomial-model" : "");
+        fprintf(job->out, "%" PRIu64 ",%s%s,", sizes.bytes[i], names[model],
+                shape.ways ? "+binomial-model" : "");
         csv_write_real(estimates[i].miss_ratio, job->out);
         fputc(',', job->out);
         csv_write_real(estimates[i].ci95, job->out);
@@ -70,15 +83,18 @@ static bool run_mrc(const struct arguments *arguments, struct error *error) {
     return job_run(arguments, ONE_INPUT, sim_config_generic(), miss_ratio_curve, error);
 }
 
-static const struct option_group mrc_options = {"Options", {OPTION_MRC_MODEL, OPTION_SIZES, OPTION_WAYS, OPTION_FIXED_WINDOWS}};
+static const struct option_group mrc_options = {
+    "Options", {OPTION_MRC_MODEL, OPTION_SIZES, OPTION_WAYS, OPTION_FIXED_WINDOWS}};
 
 const struct command mrc_verb = {
     .program = ANALYZE,
     .verb = "mrc",
     .summary = "miss ratio curve from a model or from exact stack distances",
     .usage = "[OPTIONS] PROFILE|FOLDER|TRACE\n[OPTIONS] -- PROGRAM [ARG...]",
-    .description = "Gives the miss ratio of one cache, without a prefetcher, at each size (default 32K:32M:x2). statstack, exact and "
-                   "footprint describe LRU, and statcache random replacement. exact needs a trace or a program.",
+    .description = "Gives the miss ratio of one cache, without a prefetcher, at each size (default "
+                   "32K:32M:x2). statstack, exact and "
+                   "footprint describe LRU, and statcache random replacement. exact needs a trace "
+                   "or a program.",
     .groups = {&mrc_options, &sampler_options, &access_options, &input_options, &stretch_options},
     .examples = "pirate-analyze mrc --sizes 32K:32M:x2 app.rdp\n"
                 "pirate-analyze mrc --model exact --ways 8 app.din\n"
@@ -86,7 +102,8 @@ const struct command mrc_verb = {
     .run = run_mrc,
 };
 
-static bool save_for_cachegrind(const struct profile *profile, uint64_t bytes, uint64_t ways, struct output *output, struct error *error) {
+static bool save_for_cachegrind(const struct profile *profile, uint64_t bytes, uint64_t ways,
+                                struct output *output, struct error *error) {
     struct hotspots by_line;
     bool ok = hotspots_find(profile, bytes, ways, BY_LINE, &by_line, error);
     if (ok)
@@ -102,11 +119,17 @@ static bool find_hotspots(struct job *job, struct error *error) {
     struct output output = {0};
     uint64_t bytes = 0, ways = 0;
     int grouping = BY_FUNCTION;
-    bool ok = option_bytes(job->arguments, OPTION_SIZE, &bytes, error) && option_count(job->arguments, OPTION_WAYS, 1, MOST_WAYS, &ways, error) &&
+    bool ok = option_bytes(job->arguments, OPTION_SIZE, &bytes, error) &&
+              option_count(job->arguments, OPTION_WAYS, 1, MOST_WAYS, &ways, error) &&
               option_choice(job->arguments, OPTION_BY, "function|line", &grouping, error) &&
-              (bytes >= job->config.line_bytes || fail_usage(error, "--size: %s is less than a line; add K or M", format_bytes(bytes).text)) &&
-              (!cachegrind || output_open(&output, cachegrind, error)) && job_profile(job, &job->inputs.items[0], &profile, error) &&
-              (profile.sites.count > 1 || fail(error, "%s does not say which instruction made each access", job->inputs.items[0].name)) &&
+              (bytes >= job->config.line_bytes ||
+               fail_usage(error, "--size: %s is less than a line; add K or M",
+                          format_bytes(bytes).text)) &&
+              (!cachegrind || output_open(&output, cachegrind, error)) &&
+              job_profile(job, &job->inputs.items[0], &profile, error) &&
+              (profile.sites.count > 1 ||
+               fail(error, "%s does not say which instruction made each access",
+                    job->inputs.items[0].name)) &&
               hotspots_find(&profile, bytes, ways, (enum grouping)grouping, &hotspots, error) &&
               (!cachegrind || save_for_cachegrind(&profile, bytes, ways, &output, error));
     if (ok)
@@ -120,20 +143,26 @@ static bool find_hotspots(struct job *job, struct error *error) {
 }
 
 static bool run_hotspots(const struct arguments *arguments, struct error *error) {
-    return option_require(arguments, OPTION_SIZE, error) && job_run(arguments, ONE_INPUT, sim_config_generic(), find_hotspots, error);
+    return option_require(arguments, OPTION_SIZE, error) &&
+           job_run(arguments, ONE_INPUT, sim_config_generic(), find_hotspots, error);
 }
 
-static const struct option_group hotspots_options = {"Options", {OPTION_SIZE, OPTION_BY, OPTION_WAYS, OPTION_CACHEGRIND}};
+static const struct option_group hotspots_options = {
+    "Options", {OPTION_SIZE, OPTION_BY, OPTION_WAYS, OPTION_CACHEGRIND}};
 
 const struct command hotspots_verb = {
     .program = ANALYZE,
     .verb = "hotspots",
     .summary = "where the misses are",
-    .usage = "--size SIZE [OPTIONS] PROFILE|FOLDER|TRACE\n--size SIZE [OPTIONS] -- PROGRAM [ARG...]",
-    .description = "Lists functions or source lines by the misses that StatStack expects of them, most first. Lines need debug "
+    .usage =
+        "--size SIZE [OPTIONS] PROFILE|FOLDER|TRACE\n--size SIZE [OPTIONS] -- PROGRAM [ARG...]",
+    .description = "Lists functions or source lines by the misses that StatStack expects of them, "
+                   "most first. Lines need debug "
                    "information (-g); code without symbols is named by its file and address.",
-    .groups = {&hotspots_options, &sampler_options, &access_options, &input_options, &stretch_options},
-    .examples = "pirate-analyze hotspots --size 2M pirate-results/app-20260101-120000\n"
-                "pirate-analyze hotspots --size 2M --cachegrind app.cg app.rdp && cg_annotate app.cg",
+    .groups = {&hotspots_options, &sampler_options, &access_options, &input_options,
+               &stretch_options},
+    .examples =
+        "pirate-analyze hotspots --size 2M pirate-results/app-20260101-120000\n"
+        "pirate-analyze hotspots --size 2M --cachegrind app.cg app.rdp && cg_annotate app.cg",
     .run = run_hotspots,
 };

@@ -10,11 +10,13 @@ static bool simulate(struct job *job, struct error *error) {
     struct job_input *input = &job->inputs.items[0];
     struct curve curve = {0};
     struct sizes sizes;
-    if (!read_sizes(job->arguments, &sizes, error) || !sim_config_fit_sizes(&job->config, &sizes, error))
+    if (!read_sizes(job->arguments, &sizes, error) ||
+        !sim_config_fit_sizes(&job->config, &sizes, error))
         return false;
     struct sweep *sweep = sweep_new(&job->config, &sizes, isa_best(), error);
     struct consumer consumer = sweep_consumer(sweep);
-    bool ok = sweep && curve_init(&curve, &sizes, "sim", error) && job_open(job, input, NULL, error) && stream_feed(input->stream, &consumer, 1, error);
+    bool ok = sweep && curve_init(&curve, &sizes, "sim", error) &&
+              job_open(job, input, NULL, error) && stream_feed(input->stream, &consumer, 1, error);
     if (ok) {
         job_close(job, input);
         curve_from_sweep(&curve, &job->config, sweep);
@@ -30,14 +32,16 @@ static bool run_sim(const struct arguments *arguments, struct error *error) {
     return job_run(arguments, ONE_INPUT, sim_config_generic(), simulate, error);
 }
 
-static const struct option_group sim_options = {"Options", {OPTION_SIZES, OPTION_SEED, OPTION_TOPOLOGY}};
+static const struct option_group sim_options = {"Options",
+                                                {OPTION_SIZES, OPTION_SEED, OPTION_TOPOLOGY}};
 
 const struct command sim_verb = {
     .program = ANALYZE,
     .verb = "sim",
     .summary = "simulate caches",
     .usage = "[OPTIONS] TRACE\n[OPTIONS] -- PROGRAM [ARG...]",
-    .description = "Simulates a machine with its last level at every size, in one pass, and prints the columns of curve.csv. By default "
+    .description = "Simulates a machine with its last level at every size, in one pass, and prints "
+                   "the columns of curve.csv. By default "
                    "the sizes are that level's, way by way.",
     .groups = {&sim_options, &machine_options, &access_options, &input_options, &stretch_options},
     .examples = "pirate-analyze sim --sizes 0.5M:8M --machine nehalem app.din\n"
@@ -49,13 +53,15 @@ static bool record(struct job *job, struct error *error) {
     struct profile profile;
     if (job->out == stdout && isatty(STDOUT_FILENO))
         return fail_usage(error, "a profile is not text; name a file with -o FILE");
-    bool ok = job_profile(job, &job->inputs.items[0], &profile, error) && profile_write(&profile, job->out, error);
+    bool ok = job_profile(job, &job->inputs.items[0], &profile, error) &&
+              profile_write(&profile, job->out, error);
     profile_free(&profile);
     return ok;
 }
 
 static bool run_record(const struct arguments *arguments, struct error *error) {
-    return option_require(arguments, OPTION_OUTPUT, error) && job_run(arguments, ONE_INPUT, sim_config_generic(), record, error);
+    return option_require(arguments, OPTION_OUTPUT, error) &&
+           job_run(arguments, ONE_INPUT, sim_config_generic(), record, error);
 }
 
 const struct command record_verb = {
@@ -63,7 +69,8 @@ const struct command record_verb = {
     .verb = "record",
     .summary = "save a reuse profile",
     .usage = "-o FILE [OPTIONS] TRACE\n-o FILE [OPTIONS] -- PROGRAM [ARG...]",
-    .description = "Saves a sparse sample of reuse distances, with the instruction of each. The models then answer from it in a moment, for any size.",
+    .description = "Saves a sparse sample of reuse distances, with the instruction of each. The "
+                   "models then answer from it in a moment, for any size.",
     .groups = {&sampler_options, &access_options, &input_options, &stretch_options},
     .examples = "pirate-analyze record -o app.rdp -- ./app input.dat",
     .run = run_record,
@@ -87,7 +94,8 @@ const struct command trace_verb = {
     .verb = "trace",
     .summary = "save a din trace",
     .usage = "[-o FILE] [OPTIONS] -- PROGRAM [ARG...]\n[-o FILE] [OPTIONS] TRACE",
-    .description = "Writes each access as a line of din, for other tools. That takes about 12 bytes an access, and din has no sizes, so an "
+    .description = "Writes each access as a line of din, for other tools. That takes about 12 "
+                   "bytes an access, and din has no sizes, so an "
                    "access that straddles two lines keeps only the first.",
     .groups = {&access_options, &input_options, &stretch_options},
     .examples = "pirate-analyze trace -- ./app | zstd > app.din.zst",

@@ -1,7 +1,5 @@
 #include "common/error.h"
 
-
-
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>

@@ -74,8 +74,9 @@ bool find_program(const char *name, struct path *found, struct error *error) {
     if (!cause)
         return true;
     bool is_local = cause == ENOENT && !strchr(name, '/') && check_executable(name) == 0;
-    error_set(error, cause == ENOENT ? ERROR_NOT_FOUND : ERROR_NOT_EXECUTABLE, "cannot run %s: %s%s",
-              name, strerror(cause), is_local ? "; put ./ before a program in this folder" : "");
+    error_set(error, cause == ENOENT ? ERROR_NOT_FOUND : ERROR_NOT_EXECUTABLE,
+              "cannot run %s: %s%s", name, strerror(cause),
+              is_local ? "; put ./ before a program in this folder" : "");
     return false;
 }
 
@@ -85,12 +86,16 @@ bool find_own_file(const char *relative, struct path *found, struct error *error
         return fail(error, "cannot find %s without /proc/self/exe: %m", relative);
     *found = path_join(dirname(self.text), relative);
     return access(found->text, X_OK) == 0 ||
-           fail(error, "cannot run %s: %m; keep the bin and libexec folders side by side, or install again", found->text);
+           fail(
+               error,
+               "cannot run %s: %m; keep the bin and libexec folders side by side, or install again",
+               found->text);
 }
 
 bool paths_are_one_file(const char *a, const char *b) {
     struct stat first, second;
-    return stat(a, &first) == 0 && stat(b, &second) == 0 && S_ISREG(first.st_mode) && first.st_dev == second.st_dev && first.st_ino == second.st_ino;
+    return stat(a, &first) == 0 && stat(b, &second) == 0 && S_ISREG(first.st_mode) &&
+           first.st_dev == second.st_dev && first.st_ino == second.st_ino;
 }
 
 bool read_small_file(const char *path, char *buffer, size_t capacity) {

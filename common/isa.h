@@ -9,7 +9,8 @@ enum isa isa_best(void);
 #define DECLARE_FOR_EACH_ISA(type, name) type name##_portable, name##_avx2, name##_avx512
 
 #if defined(__x86_64__)
-#define BEST_FOR_ISA(name, isa) ((isa) == ISA_AVX512 ? name##_avx512 : (isa) == ISA_AVX2 ? name##_avx2 : name##_portable)
+#define BEST_FOR_ISA(name, isa)                                                                    \
+    ((isa) == ISA_AVX512 ? name##_avx512 : (isa) == ISA_AVX2 ? name##_avx2 : name##_portable)
 #else
 #define BEST_FOR_ISA(name, isa) ((void)(isa), name##_portable)
 #endif

@@ -44,13 +44,14 @@ ALWAYS_INLINE lanes lanes_widen(const uint32_t *from) {
 #endif
 }
 
-/* Plain loads, which beat the gather instructions on most CPUs. */
 ALWAYS_INLINE lanes lanes_gather(const uint64_t *table, lanes indexes) {
-    lanes values;
-#pragma GCC unroll 8
-    for (size_t i = 0; i < LANES; i++)
-        values[i] = table[indexes[i]];
-    return values;
+#if defined(KERNELS_AVX512)
+    return (lanes)_mm512_i64gather_epi64((__m512i)indexes, table, 8);
+#elif defined(KERNELS_AVX2)
+    return (lanes)_mm256_i64gather_epi64((const long long *)table, (__m256i)indexes, 8);
+#else
+    return (lanes){table[indexes[0]]};
+#endif
 }
 
 /* 0, 1, 2 ... */
@@ -80,8 +81,9 @@ ALWAYS_INLINE size_t lanes_pack(uint64_t *to, lanes value, unsigned chosen) {
     value = (lanes)_mm512_mask_compress_epi64((__m512i)value, (__mmask8)chosen, (__m512i)value);
 #elif defined(KERNELS_AVX2)
     /* By mask, the chosen lanes' halves as hexadecimal digits, lowest first. */
-    static const int halves[] = {0x0,  0x10,   0x32,   0x3210,   0x54,   0x5410,   0x5432,   0x543210,
-                                 0x76, 0x7610, 0x7632, 0x763210, 0x7654, 0x765410, 0x765432, 0x76543210};
+    static const int halves[] = {0x0,    0x10,     0x32,     0x3210,    0x54,   0x5410,
+                                 0x5432, 0x543210, 0x76,     0x7610,    0x7632, 0x763210,
+                                 0x7654, 0x765410, 0x765432, 0x76543210};
     __m256i order = _mm256_srlv_epi32(_mm256_set1_epi32(halves[chosen]),
                                       _mm256_setr_epi32(0, 4, 8, 12, 16, 20, 24, 28));
     value = (lanes)_mm256_permutevar8x32_epi32((__m256i)value, order);
@@ -91,11 +93,13 @@ ALWAYS_INLINE size_t lanes_pack(uint64_t *to, lanes value, unsigned chosen) {
 }
 
 /* The same for lane 0 of `a`, lane 0 of `b`, lane 1 of `a` and so on. */
-ALWAYS_INLINE size_t lanes_pack_pairs(uint64_t *to, lanes a, unsigned of_a, lanes b, unsigned of_b) {
+ALWAYS_INLINE size_t lanes_pack_pairs(uint64_t *to, lanes a, unsigned of_a, lanes b,
+                                      unsigned of_b) {
 #if defined(KERNELS_AVX512)
     __m512i order = _mm512_setr_epi64(0, 8, 1, 9, 2, 10, 3, 11);
     lanes low = (lanes)_mm512_permutex2var_epi64((__m512i)a, order, (__m512i)b);
-    lanes high = (lanes)_mm512_permutex2var_epi64((__m512i)a, (__m512i)((lanes)order + 4), (__m512i)b);
+    lanes high =
+        (lanes)_mm512_permutex2var_epi64((__m512i)a, (__m512i)((lanes)order + 4), (__m512i)b);
 #elif defined(KERNELS_AVX2)
     __m256i even = _mm256_unpacklo_epi64((__m256i)a, (__m256i)b);
     __m256i odd = _mm256_unpackhi_epi64((__m256i)a, (__m256i)b);

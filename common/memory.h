@@ -27,5 +27,5 @@ bool reserve(void *items_address, size_t *capacity, size_t count, size_t item_by
 #define array_reserve(array, total, error)                                                         \
     reserve(&(array)->items, &(array)->capacity, total, sizeof(__typeof__(*(array)->items)), error)
 #define array_push(array, item, error)                                                             \
-    (array_reserve(array, (array)->count + 1, error) &&                                            \
+    (((array)->count < (array)->capacity || array_reserve(array, (array)->count + 1, error)) &&    \
      ((array)->items[(array)->count++] = (item), true))

@@ -15,12 +15,15 @@ enum { HUGE_PAGE_FLAG = 21 << MAP_HUGE_SHIFT, SMALL_PAGE_BYTES = 4096 };
 bool pages_map(struct pages *pages, size_t bytes, struct error *error) {
     bytes = (bytes + HUGE_PAGE_BYTES - 1) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES;
     int flags = MAP_PRIVATE | MAP_ANONYMOUS;
-    char *start = mmap(NULL, bytes, PROT_READ | PROT_WRITE, flags | MAP_HUGETLB | HUGE_PAGE_FLAG, -1, 0);
-    *pages = (struct pages){.bytes = bytes, .kind = start == MAP_FAILED ? PAGES_SMALL : PAGES_RESERVED};
+    char *start =
+        mmap(NULL, bytes, PROT_READ | PROT_WRITE, flags | MAP_HUGETLB | HUGE_PAGE_FLAG, -1, 0);
+    *pages =
+        (struct pages){.bytes = bytes, .kind = start == MAP_FAILED ? PAGES_SMALL : PAGES_RESERVED};
     if (start == MAP_FAILED) {
         start = mmap(NULL, bytes + HUGE_PAGE_BYTES, PROT_READ | PROT_WRITE, flags, -1, 0);
         if (start == MAP_FAILED)
-            return fail(error, "out of memory: %s could not be mapped; see ulimit -v", format_bytes(bytes).text);
+            return fail(error, "out of memory: %s could not be mapped; see ulimit -v",
+                        format_bytes(bytes).text);
         size_t lead = -(uintptr_t)start % HUGE_PAGE_BYTES;
         if (lead)
             munmap(start, lead);
@@ -71,6 +74,7 @@ void pages_unmap(struct pages *pages) {
 }
 
 const char *page_kind_name(enum page_kind kind) {
-    static const char *const names[] = {"reserved huge pages", "transparent huge pages", "small pages"};
+    static const char *const names[] = {"reserved huge pages", "transparent huge pages",
+                                        "small pages"};
     return names[kind];
 }

@@ -47,7 +47,8 @@ static bool add_geometric(struct sizes *sizes, uint64_t low, uint64_t high, cons
     if (steps >= MAX_SIZES)
         return refuse_too_many(error);
     for (int i = 0; i <= (int)steps; i++) {
-        if (!sizes_add(sizes, (uint64_t)fmin(round((double)low * pow(factor, i)), (double)high), error))
+        if (!sizes_add(sizes, (uint64_t)fmin(round((double)low * pow(factor, i)), (double)high),
+                       error))
             return false;
     }
     return true;
@@ -97,7 +98,8 @@ bool sizes_parse(const char *spec, struct sizes *sizes, struct error *error) {
     sizes->count = 0;
     size_t items = 0;
     for (char *rest = copy; ok && rest;)
-        ok = ++items > MAX_SIZES ? refuse_too_many(error) : add_item(sizes, strsep(&rest, ","), error);
+        ok = ++items > MAX_SIZES ? refuse_too_many(error)
+                                 : add_item(sizes, strsep(&rest, ","), error);
     free(copy);
     return ok;
 }

@@ -40,10 +40,9 @@ static bool parse_quantity(const char *text, const struct unit *units, size_t un
 
 bool parse_bytes(const char *text, uint64_t *bytes, struct error *error) {
     static const struct unit units[] = {
-        {"", 1},        {"B", 1},       {"K", KIB},      {"KB", KIB},      {"KiB", KIB},
-        {"Ki", KIB},    {"M", MIB},     {"MB", MIB},     {"MiB", MIB},     {"Mi", MIB},
-        {"G", GIB},     {"GB", GIB},    {"GiB", GIB},    {"Gi", GIB},      {"T", 0x1p40L},
-        {"TB", 0x1p40L}, {"TiB", 0x1p40L}};
+        {"", 1},      {"B", 1},    {"K", KIB},     {"KB", KIB},     {"KiB", KIB},    {"Ki", KIB},
+        {"M", MIB},   {"MB", MIB}, {"MiB", MIB},   {"Mi", MIB},     {"G", GIB},      {"GB", GIB},
+        {"GiB", GIB}, {"Gi", GIB}, {"T", 0x1p40L}, {"TB", 0x1p40L}, {"TiB", 0x1p40L}};
     long double value;
     if (!parse_quantity(text, units, COUNT_OF(units), &value))
         return fail_usage(error, "expected a size such as 512K or 0.5M, found \"%.60s\"", text);
@@ -58,13 +57,14 @@ bool parse_bytes(const char *text, uint64_t *bytes, struct error *error) {
 
 bool parse_count(const char *text, uint64_t min, uint64_t max, uint64_t *count,
                  struct error *error) {
-    static const struct unit units[] = {{"", 1}, {"K", 1e3L}, {"M", 1e6L}, {"G", 1e9L}, {"T", 1e12L}};
+    static const struct unit units[] = {
+        {"", 1}, {"K", 1e3L}, {"M", 1e6L}, {"G", 1e9L}, {"T", 1e12L}};
     long double value;
     if (!parse_quantity(text, units, COUNT_OF(units), &value) || value < min || value > max ||
         fabsl(value - roundl(value)) > 1e-6L)
-        return fail_usage(error,
-                          "expected a whole number from %" PRIu64 " to %" PRIu64 ", found \"%.60s\"",
-                          min, max, text);
+        return fail_usage(
+            error, "expected a whole number from %" PRIu64 " to %" PRIu64 ", found \"%.60s\"", min,
+            max, text);
     *count = (uint64_t)roundl(value);
     return true;
 }
@@ -99,11 +99,13 @@ bool parse_positive(const char *text, const char *unit, double *value, struct er
 }
 
 bool parse_gigahertz(const char *text, double *gigahertz, struct error *error) {
-    static const struct unit units[] = {{"", 1}, {"G", 1}, {"GHz", 1}, {"M", 1e-3L}, {"MHz", 1e-3L}, {"Hz", 1}};
+    static const struct unit units[] = {{"", 1},      {"G", 1},       {"GHz", 1},
+                                        {"M", 1e-3L}, {"MHz", 1e-3L}, {"Hz", 1}};
     long double value = 0;
     bool ok = parse_quantity(text, units, COUNT_OF(units), &value);
     *gigahertz = (double)(value >= 1e6L ? value / 1e9L : value);
-    return (ok && *gigahertz >= 0.001 && *gigahertz <= 100) || fail_usage(error, "expected a rate such as 3GHz or 2400MHz, found \"%.60s\"", text);
+    return (ok && *gigahertz >= 0.001 && *gigahertz <= 100) ||
+           fail_usage(error, "expected a rate such as 3GHz or 2400MHz, found \"%.60s\"", text);
 }
 
 struct label format_bytes(uint64_t bytes) {

@@ -10,7 +10,13 @@
 #include <inttypes.h>
 
 /* In laps of the array. The accessed-bit policy repeats itself only after a dozen. */
-enum { WARM_LAPS = 3, RANDOM_LAPS = 2, SEQUENTIAL_LAPS = 12, HARDWARE_WARM_LAPS = 8, HARDWARE_LAPS = 200 };
+enum {
+    WARM_LAPS = 3,
+    RANDOM_LAPS = 2,
+    SEQUENTIAL_LAPS = 12,
+    HARDWARE_WARM_LAPS = 8,
+    HARDWARE_LAPS = 200
+};
 
 static uint64_t warm_laps(const struct validation *validation) {
     return validation->backend == BACKEND_PMU ? HARDWARE_WARM_LAPS : WARM_LAPS;
@@ -21,11 +27,13 @@ static uint64_t simulated_laps(enum workload_kind kind) {
 }
 
 enum policy reference_policy(size_t index) {
-    static const enum policy policies[REFERENCE_POLICIES] = {POLICY_LRU, POLICY_NEHALEM, POLICY_NEHALEM_WORST, POLICY_PLRU, POLICY_SRRIP, POLICY_RANDOM};
+    static const enum policy policies[REFERENCE_POLICIES] = {
+        POLICY_LRU, POLICY_NEHALEM, POLICY_NEHALEM_WORST, POLICY_PLRU, POLICY_SRRIP, POLICY_RANDOM};
     return policies[index];
 }
 
-static bool feed_workload(struct sweep *sweep, struct walk *walk, uint64_t count, bool warming, struct error *error) {
+static bool feed_workload(struct sweep *sweep, struct walk *walk, uint64_t count, bool warming,
+                          struct error *error) {
     uint64_t addresses[BATCH_MAX_ACCESSES];
     uint32_t infos[BATCH_MAX_ACCESSES] = {0};
     struct consumer consumer = sweep_consumer(sweep);
@@ -42,7 +50,8 @@ static bool feed_workload(struct sweep *sweep, struct walk *walk, uint64_t count
 
 /* Whether the LLC includes the levels above makes no difference to these workloads, which those
  * levels hardly hold, and leaving it out lets all sizes share them. */
-static bool simulate_reference(struct sim_config config, const struct sizes *sizes, enum workload_kind kind, size_t policy,
+static bool simulate_reference(struct sim_config config, const struct sizes *sizes,
+                               enum workload_kind kind, size_t policy,
                                struct validation *validation, struct error *error) {
     struct level *llc = &config.levels[config.level_count - 1];
     struct walk walk = {.kind = kind, .lines = validation->llc_bytes / WORKLOAD_LINE_BYTES};
@@ -51,34 +60,52 @@ static bool simulate_reference(struct sim_config config, const struct sizes *siz
     config.prefetch = false;
     config.shrink = SHRINK_WAYS;
     struct sweep *sweep = sweep_new(&config, sizes, isa_best(), error);
-    bool ok = sweep && feed_workload(sweep, &walk, warm_laps(validation) * walk.lines, true, error) && feed_workload(sweep, &walk, simulated_laps(kind) * walk.lines, false, error);
+    bool ok = sweep &&
+              feed_workload(sweep, &walk, warm_laps(validation) * walk.lines, true, error) &&
+              feed_workload(sweep, &walk, simulated_laps(kind) * walk.lines, false, error);
     for (size_t i = 0; ok && i < sizes->count; i++) {
         struct sim_counts counts = sweep_counts(sweep, i);
-        validation->points[kind][i].references[policy] = count_ratio(counts.fetches, counts.accesses);
+        validation->points[kind][i].references[policy] =
+            count_ratio(counts.fetches, counts.accesses);
     }
     sweep_delete(sweep);
     return ok;
 }
 
-static bool measure_workload(struct request *request, const char *program, enum workload_kind kind, const struct observer *observer,
-                             struct validation *validation, struct error *error) {
+static bool measure_workload(struct request *request, const char *program, enum workload_kind kind,
+                             const struct observer *observer, struct validation *validation,
+                             struct error *error) {
     uint64_t lines = validation->llc_bytes / WORKLOAD_LINE_BYTES;
     char size[32], warm_up[32], accesses[32];
-    char *argv[] = {(char *)program, kind == WORKLOAD_RANDOM ? "random" : "sequential", "--size", size, "--warm-up", warm_up, "--accesses", accesses, NULL};
+    char *argv[] = {(char *)program,
+                    kind == WORKLOAD_RANDOM ? "random" : "sequential",
+                    "--size",
+                    size,
+                    "--warm-up",
+                    warm_up,
+                    "--accesses",
+                    accesses,
+                    NULL};
     text_set(size, "%" PRIu64, validation->llc_bytes);
     text_set(warm_up, "%" PRIu64, warm_laps(validation) * lines);
-    text_set(accesses, "%" PRIu64, lines * (request->backend == BACKEND_PMU ? HARDWARE_LAPS : simulated_laps(kind)));
+    text_set(accesses, "%" PRIu64,
+             lines * (request->backend == BACKEND_PMU ? HARDWARE_LAPS : simulated_laps(kind)));
     request->launch.argv = argv;
     struct measurement measurement = {.result = {.run = json_object()}};
     struct observer quiet = {.progress = observer->progress, .context = observer->context};
     struct plan *plan = plan_new(request, error);
-    bool ok = plan && measurement_prepare(&measurement, plan, error) && measurement_run(&measurement, plan, NULL, &quiet, error) &&
-              (!ending_status(measurement.ending) || fail(error, "the %s workload ended with status %d", argv[1], ending_status(measurement.ending)));
+    bool ok =
+        plan && measurement_prepare(&measurement, plan, error) &&
+        measurement_run(&measurement, plan, NULL, &quiet, error) &&
+        (!ending_status(measurement.ending) || fail(error, "the %s workload ended with status %d",
+                                                    argv[1], ending_status(measurement.ending)));
     for (size_t i = 0; ok && i < validation->size_count; i++) {
         const struct row *row = &measurement.result.curve.rows.items[i];
-        validation->points[kind][i] = (struct validation_point){row->cache_bytes, row->status, row->values[METRIC_FETCH_RATIO], {0}};
+        validation->points[kind][i] = (struct validation_point){
+            row->cache_bytes, row->status, row->values[METRIC_FETCH_RATIO], {0}};
         if (row->status != STATUS_OK) /* the largest such size has the most telling reason */
-            text_set(validation->explanation, "at %s, %s", format_bytes(row->cache_bytes).text, row->note);
+            text_set(validation->explanation, "at %s, %s", format_bytes(row->cache_bytes).text,
+                     row->note);
     }
     request->launch.argv = NULL;
     measurement_free(&measurement);
@@ -87,7 +114,8 @@ static bool measure_workload(struct request *request, const char *program, enum 
 }
 
 /* Finds the LLC that will be measured, and the simulated machine that has its shape. */
-static bool find_machine(struct request *request, struct sim_config *config, struct validation *validation, struct error *error) {
+static bool find_machine(struct request *request, struct sim_config *config,
+                         struct validation *validation, struct error *error) {
     struct plan *plan = plan_new(request, error);
     if (!plan)
         return false;
@@ -99,7 +127,9 @@ static bool find_machine(struct request *request, struct sim_config *config, str
     if (request->backend == BACKEND_PMU) {
         if (!topology_as_sim_config(NULL, config, error))
             *config = sim_config_generic();
-        config->levels[config->level_count - 1] = (struct level){placement.llc_bytes, placement.llc_ways ? placement.llc_ways : 16, POLICY_LRU, placement.inclusion};
+        config->levels[config->level_count - 1] =
+            (struct level){placement.llc_bytes, placement.llc_ways ? placement.llc_ways : 16,
+                           POLICY_LRU, placement.inclusion};
     }
     validation->size_count = request->control.sizes.count;
     struct sim_config by_ways = *config;
@@ -108,22 +138,27 @@ static bool find_machine(struct request *request, struct sim_config *config, str
     return sim_config_check(config, error) && sim_config_fit_sizes(&by_ways, &sizes, error);
 }
 
-bool validate(struct request *request, const char *program, const struct observer *observer, struct validation *validation, struct error *error) {
+bool validate(struct request *request, const char *program, const struct observer *observer,
+              struct validation *validation, struct error *error) {
     struct sim_config config;
     validation->backend = request->backend;
     request->control.rules.schedule = SCHEDULE_FIXED;
     request->launch.input_path = "/dev/null";
-    if (!find_machine(request, &config, validation, error) || !code_point_resolve(&request->stretch.start, "measured_part", program, error))
+    if (!find_machine(request, &config, validation, error) ||
+        !code_point_resolve(&request->stretch.start, "measured_part", program, error))
         return false;
+    request->stretch.stop = request->stretch.start;
     for (enum workload_kind kind = WORKLOAD_RANDOM; kind <= WORKLOAD_SEQUENTIAL; kind++) {
         if (!measure_workload(request, program, kind, observer, validation, error))
             return false;
         for (size_t policy = 0; policy < REFERENCE_POLICIES; policy++) {
             observe_progress(observer, "simulating %s", policy_name(reference_policy(policy)));
-            if (!simulate_reference(config, &request->control.sizes, kind, policy, validation, error))
+            if (!simulate_reference(config, &request->control.sizes, kind, policy, validation,
+                                    error))
                 return false;
         }
     }
-    validation_judge(validation, request->backend == BACKEND_VIRTUAL ? &last_level(&config)->policy : NULL);
+    validation_judge(validation,
+                     request->backend == BACKEND_VIRTUAL ? &last_level(&config)->policy : NULL);
     return true;
 }

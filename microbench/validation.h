@@ -29,8 +29,10 @@ struct validation {
     char explanation[2048];
 };
 
-/* `program` is pirate-microbench. The request gives the backend, pmu or virtual, and its settings. */
-bool validate(struct request *request, const char *program, const struct observer *observer, struct validation *validation, struct error *error);
+/* `program` is pirate-microbench. The request gives the backend, pmu or virtual, and its settings.
+ */
+bool validate(struct request *request, const char *program, const struct observer *observer,
+              struct validation *validation, struct error *error);
 
 /* Sets the fits, the outcome and its explanation from the points. `expected` is the policy that the
  * machine is known to have, or NULL. */

@@ -6,7 +6,8 @@
 #include <inttypes.h>
 #include <string.h>
 
-/* In fetch ratio. These workloads miss on most accesses, so a point is a small part of the whole. */
+/* In fetch ratio. These workloads miss on most accesses, so a point is a small part of the whole.
+ */
 #define POINT_TOLERANCE 0.05
 #define MEAN_TOLERANCE 0.02
 
@@ -25,7 +26,8 @@ static size_t measure_fits(struct validation *validation) {
     size_t trusted[VALIDATED_WORKLOADS] = {0};
     memset(validation->fits, 0, sizeof validation->fits);
     for (size_t i = 0; i < VALIDATED_WORKLOADS * validation->size_count; i++) {
-        const struct validation_point *point = &validation->points[i % VALIDATED_WORKLOADS][i / VALIDATED_WORKLOADS];
+        const struct validation_point *point =
+            &validation->points[i % VALIDATED_WORKLOADS][i / VALIDATED_WORKLOADS];
         trusted[i % VALIDATED_WORKLOADS] += is_trusted(point);
         for (size_t policy = 0; is_trusted(point) && policy < REFERENCE_POLICIES; policy++) {
             double gap = fabs(point->fetch_ratio - point->references[policy]);
@@ -45,54 +47,83 @@ static size_t measure_fits(struct validation *validation) {
 void validation_judge(struct validation *validation, const enum policy *expected) {
     char reason[sizeof validation->explanation];
     size_t trusted = measure_fits(validation);
-    text_set(reason, "%s", validation->explanation[0] ? validation->explanation : "this CPU's events give no fetch ratio");
+    text_set(reason, "%s",
+             validation->explanation[0] ? validation->explanation
+                                        : "this CPU's events give no fetch ratio");
     if (2 * trusted < validation->size_count) {
         validation->outcome = OUTCOME_INCONCLUSIVE;
-        text_set(validation->explanation, "inconclusive: only %zu of %zu sizes can be trusted; %s", trusted, validation->size_count, reason);
+        text_set(validation->explanation, "inconclusive: only %zu of %zu sizes can be trusted; %s",
+                 trusted, validation->size_count, reason);
         return;
     }
     for (size_t policy = 0; expected && policy < REFERENCE_POLICIES; policy++) {
-        if (reference_policy(policy) == *expected && (fits(validation->fits[policy]) || !fits(validation->fits[validation->best])))
+        if (reference_policy(policy) == *expected &&
+            (fits(validation->fits[policy]) || !fits(validation->fits[validation->best])))
             validation->best = policy;
     }
     struct fit best = validation->fits[validation->best];
     bool passes = fits(best) && (!expected || reference_policy(validation->best) == *expected);
     /* Real CPUs have policies that are not among ours, so there a poor fit proves nothing. */
     validation->outcome = passes ? OUTCOME_PASS : expected ? OUTCOME_FAIL : OUTCOME_INCONCLUSIVE;
-    text_set(validation->explanation, "%s the %s policy: mean error %.2f points, worst %.2f (limits %.0f and %.0f).",
-             passes ? "pass: the curves fit" : expected ? "fail: the machine's own policy is not matched; compared with" : "inconclusive: no simulated policy fits; the nearest is",
-             policy_name(reference_policy(validation->best)), 100 * best.mean, 100 * best.worst, 100 * MEAN_TOLERANCE, 100 * POINT_TOLERANCE);
+    text_set(validation->explanation,
+             "%s the %s policy: mean error %.2f points, worst %.2f (limits %.0f and %.0f).",
+             passes     ? "pass: the curves fit"
+             : expected ? "fail: the machine's own policy is not matched; compared with"
+                        : "inconclusive: no simulated policy fits; the nearest is",
+             policy_name(reference_policy(validation->best)), 100 * best.mean, 100 * best.worst,
+             100 * MEAN_TOLERANCE, 100 * POINT_TOLERANCE);
     if (validation->best)
-        text_append(validation->explanation, sizeof validation->explanation, "\n  ", "Against LRU they %s: mean error %.2f points, worst %.2f.",
-                    fits(validation->fits[0]) ? "pass too" : "fail", 100 * validation->fits[0].mean, 100 * validation->fits[0].worst);
+        text_append(validation->explanation, sizeof validation->explanation, "\n  ",
+                    "Against LRU they %s: mean error %.2f points, worst %.2f.",
+                    fits(validation->fits[0]) ? "pass too" : "fail", 100 * validation->fits[0].mean,
+                    100 * validation->fits[0].worst);
 }
 
 static const char *point_verdict(const struct validation_point *point, size_t policy) {
-    return !is_trusted(point) ? "untrusted" : fabs(point->fetch_ratio - point->references[policy]) <= POINT_TOLERANCE ? "pass" : "fail";
+    return !is_trusted(point)                                                        ? "untrusted"
+           : fabs(point->fetch_ratio - point->references[policy]) <= POINT_TOLERANCE ? "pass"
+                                                                                     : "fail";
 }
 
 void validation_write(const struct validation *validation, FILE *out) {
-    fputs("benchmark,cache_bytes,source,status,fetch_ratio,lru,nehalem,nehalem_worst,plru,srrip,random,best_policy,verdict,lru_verdict\n", out);
+    fputs("benchmark,cache_bytes,source,status,fetch_ratio,lru,nehalem,nehalem_worst,plru,srrip,"
+          "random,best_policy,verdict,lru_verdict\n",
+          out);
     for (size_t kind = 0; kind < VALIDATED_WORKLOADS; kind++) {
-        for (const struct validation_point *point = validation->points[kind]; point < validation->points[kind] + validation->size_count; point++) {
-            fprintf(out, "%s,%" PRIu64 ",%s,%s,", workload_names[kind], point->cache_bytes, backend_name(validation->backend), status_name(point->status));
+        for (const struct validation_point *point = validation->points[kind];
+             point < validation->points[kind] + validation->size_count; point++) {
+            fprintf(out, "%s,%" PRIu64 ",%s,%s,", workload_names[kind], point->cache_bytes,
+                    backend_name(validation->backend), status_name(point->status));
             csv_write_real(point->fetch_ratio, out);
             for (size_t policy = 0; policy < REFERENCE_POLICIES; policy++)
                 fprintf(out, ",%.6f", point->references[policy]);
-            fprintf(out, ",%s,%s,%s\n", policy_name(reference_policy(validation->best)), point_verdict(point, validation->best), point_verdict(point, 0));
+            fprintf(out, ",%s,%s,%s\n", policy_name(reference_policy(validation->best)),
+                    point_verdict(point, validation->best), point_verdict(point, 0));
         }
     }
 }
 
-static void plot_panel(const struct validation *validation, size_t kind, size_t policy, FILE *script) {
+static void plot_panel(const struct validation *validation, size_t kind, size_t policy,
+                       FILE *script) {
     const char *name = policy_name(reference_policy(policy));
     size_t first = kind * validation->size_count;
-    fprintf(script, "set title '%s, beside %s'\nrows = '$points every ::%zu::%zu'\n", workload_names[kind], name, first, first + validation->size_count - 1);
-    fprintf(script, "plot @rows using (size($2)):(strcol(4) eq 'ok' ? 0 : 110) with boxes fillcolor 'black' fillstyle transparent solid 0.12 noborder notitle, "
-                    "@rows using (size($2)):(100 * $%zu) with lines linewidth 2 dashtype 2 linecolor 'black' title '%s, simulated', ", 6 + policy, name);
+    fprintf(script, "set title '%s, beside %s'\nrows = '$points every ::%zu::%zu'\n",
+            workload_names[kind], name, first, first + validation->size_count - 1);
+    fprintf(script,
+            "plot @rows using (size($2)):(strcol(4) eq 'ok' ? 0 : 110) with boxes fillcolor "
+            "'black' fillstyle transparent solid 0.12 noborder notitle, "
+            "@rows using (size($2)):(100 * $%zu) with lines linewidth 2 dashtype 2 linecolor "
+            "'black' title '%s, simulated', ",
+            6 + policy, name);
     if (reference_policy(policy) == POLICY_NEHALEM)
-        fprintf(script, "@rows using (size($2)):(100 * $8) with lines linewidth 2 dashtype 3 linecolor '%s' title 'its worst case', ", plot_colour(1));
-    fprintf(script, "@rows using (size($2)):(strlen(strcol(5)) ? 100 * $5 : NaN) with linespoints pointtype 7 pointsize 0.55 linecolor '%s' title 'under the Pirate'\n", plot_colour(0));
+        fprintf(script,
+                "@rows using (size($2)):(100 * $8) with lines linewidth 2 dashtype 3 linecolor "
+                "'%s' title 'its worst case', ",
+                plot_colour(1));
+    fprintf(script,
+            "@rows using (size($2)):(strlen(strcol(5)) ? 100 * $5 : NaN) with linespoints "
+            "pointtype 7 pointsize 0.55 linecolor '%s' title 'under the Pirate'\n",
+            plot_colour(0));
 }
 
 void validation_plot(const void *context, FILE *script) {
@@ -101,9 +132,12 @@ void validation_plot(const void *context, FILE *script) {
     fputs("$points << END\n#", script);
     validation_write(validation, script);
     fputs("END\n", script);
-    gnuplot_size_axis(script, 'x', (double)validation->points[0][0].cache_bytes, (double)validation->llc_bytes);
-    fprintf(script, "set yrange [0:110]\nset ylabel 'Fetch ratio (%%)'\nset key bottom left\nset boxwidth 1 relative\n"
-                    "set multiplot layout 1,3 title '%s; grey sizes are not trusted' font ',15'\n",
+    gnuplot_size_axis(script, 'x', (double)validation->points[0][0].cache_bytes,
+                      (double)validation->llc_bytes);
+    fprintf(script,
+            "set yrange [0:110]\nset ylabel 'Fetch ratio (%%)'\nset key bottom left\nset boxwidth "
+            "1 relative\n"
+            "set multiplot layout 1,3 title '%s; grey sizes are not trusted' font ',15'\n",
             validation->backend == BACKEND_PMU ? "Measured (pmu)" : "Simulated (virtual)");
     plot_panel(validation, 0, 0, script);
     plot_panel(validation, 1, 0, script);

@@ -8,7 +8,8 @@ __attribute__((noinline)) void measured_part(void) {
 }
 
 /* With the kind a constant and the walk a local, the loop keeps all its state in registers. */
-ALWAYS_INLINE void read_lines(const char *array, struct walk *given, enum workload_kind kind, uint64_t accesses) {
+ALWAYS_INLINE void read_lines(const char *array, struct walk *given, enum workload_kind kind,
+                              uint64_t accesses) {
     struct walk walk = *given;
     walk.kind = kind;
     while (accesses--)
@@ -16,7 +17,8 @@ ALWAYS_INLINE void read_lines(const char *array, struct walk *given, enum worklo
     *given = walk;
 }
 
-static __attribute__((noinline)) void make_accesses(const char *array, struct walk *walk, const void **node, uint64_t accesses) {
+static __attribute__((noinline)) void make_accesses(const char *array, struct walk *walk,
+                                                    const void **node, uint64_t accesses) {
     if (walk->kind == WORKLOAD_CHASE)
         *node = ring_follow(*node, accesses);
     else if (walk->kind == WORKLOAD_SEQUENTIAL)
@@ -27,7 +29,8 @@ static __attribute__((noinline)) void make_accesses(const char *array, struct wa
         read_lines(array, walk, WORKLOAD_PHASES, accesses);
 }
 
-bool workload_run(enum workload_kind kind, uint64_t bytes, uint64_t warm_up, uint64_t accesses, struct error *error) {
+bool workload_run(enum workload_kind kind, uint64_t bytes, uint64_t warm_up, uint64_t accesses,
+                  struct error *error) {
     struct walk walk = {.kind = kind, .lines = bytes / WORKLOAD_LINE_BYTES};
     struct pages pages;
     if (!pages_map(&pages, bytes, error))
@@ -40,6 +43,7 @@ bool workload_run(enum workload_kind kind, uint64_t bytes, uint64_t warm_up, uin
     make_accesses(pages.start, &walk, &node, warm_up);
     measured_part();
     make_accesses(pages.start, &walk, &node, accesses);
+    measured_part();
     pages_unmap(&pages);
     return true;
 }

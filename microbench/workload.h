@@ -23,16 +23,19 @@ struct walk {
 
 /* The next line of any workload but the chase. */
 static inline uint64_t walk_next(struct walk *walk) {
-    uint64_t period = walk->kind == WORKLOAD_PHASES ? UINT64_C(2) * PHASE_LAPS * walk->lines : walk->lines;
+    uint64_t period =
+        walk->kind == WORKLOAD_PHASES ? UINT64_C(2) * PHASE_LAPS * walk->lines : walk->lines;
     uint64_t step = walk->step;
     walk->step = step + 1 < period ? step + 1 : 0;
     if (walk->kind == WORKLOAD_SEQUENTIAL)
         return step;
-    return random_below(&walk->random, step < PHASE_LAPS * walk->lines ? walk->lines : (walk->lines + 15) / 16);
+    return random_below(&walk->random,
+                        step < PHASE_LAPS * walk->lines ? walk->lines : (walk->lines + 15) / 16);
 }
 
-/* Makes `warm_up` accesses, calls measured_part, and makes `accesses` more. */
-bool workload_run(enum workload_kind kind, uint64_t bytes, uint64_t warm_up, uint64_t accesses, struct error *error);
+/* Makes `warm_up` accesses, then `accesses` more between two calls of measured_part. */
+bool workload_run(enum workload_kind kind, uint64_t bytes, uint64_t warm_up, uint64_t accesses,
+                  struct error *error);
 
-/* Does nothing; it is a place for --start-at. */
+/* Does nothing; it is a place for --start-at and --stop-at. */
 void measured_part(void);

@@ -51,7 +51,8 @@ struct rally {
 static void *return_balls(void *argument) {
     struct rally *rally = argument;
     rally->ready = cpus_pin(0, &rally->cpu, 1) ? 1 : -1;
-    for (uint64_t trip = 0; rally->ready > 0 && trip < (uint64_t)ROUNDS * (TRIPS_A_ROUND + 1); trip++) {
+    for (uint64_t trip = 0; rally->ready > 0 && trip < (uint64_t)ROUNDS * (TRIPS_A_ROUND + 1);
+         trip++) {
         while (atomic_load_explicit(&rally->ball, memory_order_acquire) != 2 * trip + 1)
             continue;
         for (size_t i = 0; trip % (TRIPS_A_ROUND + 1) == TRIPS_A_ROUND && i < SPARSE_LINES; i++)
@@ -69,8 +70,8 @@ static void serve(struct rally *rally, uint64_t *trip, uint64_t count) {
     }
 }
 
-static bool test_pair(const struct chase *chase, unsigned cpu, bool may_be_same_core, struct sharing_test *test,
-                      struct error *error) {
+static bool test_pair(const struct chase *chase, unsigned cpu, bool may_be_same_core,
+                      struct sharing_test *test, struct error *error) {
     struct rally rally = {.chase = chase, .cpu = cpu};
     pthread_t partner;
     if (!thread_start(&partner, return_balls, &rally, error))
@@ -96,8 +97,8 @@ static bool test_pair(const struct chase *chase, unsigned cpu, bool may_be_same_
     return true;
 }
 
-bool chase_test_sharing(const struct chase *chase, const struct placement *placement, struct sharing_test *test,
-                        struct error *error) {
+bool chase_test_sharing(const struct chase *chase, const struct placement *placement,
+                        struct sharing_test *test, struct error *error) {
     *test = (struct sharing_test){.memory_ns = chase_memory_ns(chase)};
     bool ok = true;
     for (size_t i = 0; ok && i < placement->target.count; i++)
@@ -134,13 +135,15 @@ bool chase_find_llc_bytes(uint64_t *bytes, struct error *error) {
     *bytes = 0;
     /* 2M, 2.5M, 3M, 3.5M, 4M, 5M ... until two in a row are half from memory. */
     int misses = 0;
-    for (uint64_t size = 2 * MIB; size <= largest && misses < 2; size += (UINT64_C(1) << log2_u64(size)) / 4) {
+    for (uint64_t size = 2 * MIB; size <= largest && misses < 2;
+         size += (UINT64_C(1) << log2_u64(size)) / 4) {
         bool fits = settled_latency_ns(&pages, size) < 0.5 * memory_ns;
         misses = fits ? 0 : misses + 1;
         *bytes = fits ? size : *bytes;
     }
     pages_unmap(&pages);
     if (!*bytes || !misses)
-        return fail(error, "timing loads showed no edge of the LLC between 2M and 512M; give its size with --llc-size");
+        return fail(error, "timing loads showed no edge of the LLC between 2M and 512M; give its "
+                           "size with --llc-size");
     return true;
 }

@@ -18,8 +18,8 @@ double chase_memory_ns(const struct chase *chase);
 
 /* Times a line's round trip from the calling thread to each of the run's other CPUs. The caller
  * must be on the Pirate's first. */
-bool chase_test_sharing(const struct chase *chase, const struct placement *placement, struct sharing_test *test,
-                        struct error *error);
+bool chase_test_sharing(const struct chase *chase, const struct placement *placement,
+                        struct sharing_test *test, struct error *error);
 
 /* The largest working set that the calling thread's caches hold, to about a fifth. */
 bool chase_find_llc_bytes(uint64_t *bytes, struct error *error);

@@ -5,9 +5,8 @@
 #include "common/units.h"
 #include "pirate/plan.h"
 
-
-
-static struct finding *add(struct machine_check *check, const char *topic, bool works, const struct error *error) {
+static struct finding *add(struct machine_check *check, const char *topic, bool works,
+                           const struct error *error) {
     struct finding *finding = &check->findings[check->count++];
     *finding = (struct finding){.topic = topic, .works = works};
     if (!works) /* later lines point to other backends, which have findings of their own */
@@ -21,23 +20,27 @@ static void describe_plan(const struct plan *plan, struct finding *finding) {
         text_set(finding->text, "simulates any size, as does virtual");
         return;
     }
-    text_set(finding->text, "measures about %s to %s; the Target gets %zu core(s) and the Pirate up to %zu",
-             format_bytes(placement->llc_bytes / 8).text, format_bytes(placement->llc_bytes).text, placement->target.count,
-             placement->pirate.count);
+    text_set(finding->text,
+             "measures about %s to %s; the Target gets %zu core(s) and the Pirate up to %zu",
+             format_bytes(placement->llc_bytes / 8).text, format_bytes(placement->llc_bytes).text,
+             placement->target.count, placement->pirate.count);
     for (int role = 0; plan->is_fitted && role < ROLE_COUNT; role++) {
         if (!plan->fittings[SIDE_TARGET].chosen[role])
-            note_add(finding->text, "no %s (%s)", role_name((enum role)role), plan->fittings[SIDE_TARGET].reasons[role]);
+            note_add(finding->text, "no %s (%s)", role_name((enum role)role),
+                     plan->fittings[SIDE_TARGET].reasons[role]);
     }
 }
 
 /* Returns the backend that the plan took, or BACKEND_AUTO if there was none. */
-static enum backend try_backend(const struct request *request, enum backend backend, struct machine_check *check) {
+static enum backend try_backend(const struct request *request, enum backend backend,
+                                struct machine_check *check) {
     struct request own = *request;
     struct error error;
     own.backend = backend;
     struct plan *plan = plan_new(&own, &error);
     enum backend taken = plan ? plan->backend : BACKEND_AUTO;
-    struct finding *finding = backend == BACKEND_AUTO ? NULL : add(check, backend_name(backend), plan != NULL, &error);
+    struct finding *finding =
+        backend == BACKEND_AUTO ? NULL : add(check, backend_name(backend), plan != NULL, &error);
     if (plan && finding)
         describe_plan(plan, finding);
     check->can_measure |= plan != NULL;
@@ -48,11 +51,14 @@ static enum backend try_backend(const struct request *request, enum backend back
 static void check_caches(const struct request *request, struct machine_check *check) {
     struct placement placement;
     struct error error;
-    struct finding *finding = add(check, "caches", placement_choose(&request->placement, &placement, &error), &error);
+    struct finding *finding =
+        add(check, "caches", placement_choose(&request->placement, &placement, &error), &error);
     const struct family *family = finding->works ? family_of(&placement.target_cpu) : NULL;
     if (finding->works)
-        text_set(finding->text, "%s LLC, %s%s; %s", format_bytes(placement.llc_bytes).text, placement.inclusion_is_known ? "" : "taken to be ",
-                 inclusion_name(placement.inclusion), family ? family->name : "a CPU with only generic events");
+        text_set(finding->text, "%s LLC, %s%s; %s", format_bytes(placement.llc_bytes).text,
+                 placement.inclusion_is_known ? "" : "taken to be ",
+                 inclusion_name(placement.inclusion),
+                 family ? family->name : "a CPU with only generic events");
 }
 
 static void check_pages(struct machine_check *check) {
@@ -63,7 +69,8 @@ static void check_pages(struct machine_check *check) {
         pages_fill(&pages);
         pages_confirm(&pages);
     }
-    ok = ok && (pages.kind != PAGES_SMALL || fail(&error, "the Pirate would have none; enable them with: " HUGE_PAGES_FIX));
+    ok = ok && (pages.kind != PAGES_SMALL ||
+                fail(&error, "the Pirate would have none; enable them with: " HUGE_PAGES_FIX));
     struct finding *finding = add(check, "huge pages", ok, &error);
     if (ok)
         text_set(finding->text, "%s", page_kind_name(pages.kind));

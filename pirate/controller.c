@@ -15,7 +15,8 @@
 enum {
     SHORTEST_INTERVAL = 100000,
     LONGEST_INTERVAL = 100000000,
-    GROWTH_DIVISOR = 200, /* a cycle is this part of the run so far, so no cycle outweighs the rest */
+    GROWTH_DIVISOR =
+        200, /* a cycle is this part of the run so far, so no cycle outweighs the rest */
     SAMPLED_PAUSE_CYCLES = 3,
     THREAD_TEST_PAIRS = 9,
 };
@@ -29,7 +30,7 @@ struct controller {
     struct control_outcome *outcome;
     struct random random;
     uint64_t cycle;
-    bool shared;       /* at the last test */
+    bool shared;        /* at the last test */
     size_t unconfirmed; /* the first interval that no later test has vouched for */
     uint64_t tested_ns;
     size_t threads_allowed;
@@ -38,7 +39,8 @@ struct controller {
 };
 
 uint64_t control_run_count(const struct control_settings *settings) {
-    return settings->repeat * (settings->rules.schedule == SCHEDULE_FIXED ? settings->sizes.count : 1);
+    return settings->repeat *
+           (settings->rules.schedule == SCHEDULE_FIXED ? settings->sizes.count : 1);
 }
 
 static uint64_t run_instructions(const struct stepper *stepper) {
@@ -52,8 +54,10 @@ static struct span interval_span(const struct controller *controller) {
     const struct control_settings *settings = controller->settings;
     if (settings->interval_instructions || settings->interval_ns)
         return (struct span){settings->interval_instructions, settings->interval_ns, 0};
-    uint64_t share = run_instructions(&controller->stepper) / GROWTH_DIVISOR / settings->sizes.count;
-    return (struct span){min_u64(max_u64(share, SHORTEST_INTERVAL), LONGEST_INTERVAL), 0, MIN_SWEEPS};
+    uint64_t share =
+        run_instructions(&controller->stepper) / GROWTH_DIVISOR / settings->sizes.count;
+    return (struct span){min_u64(max_u64(share, SHORTEST_INTERVAL), LONGEST_INTERVAL), 0,
+                         MIN_SWEEPS};
 }
 
 static bool test_sharing(struct controller *controller) {
@@ -78,7 +82,8 @@ static bool test_sharing(struct controller *controller) {
     return true;
 }
 
-static bool record(struct controller *controller, struct interval *interval, bool shared, struct warmth warmth) {
+static bool record(struct controller *controller, struct interval *interval, bool shared,
+                   struct warmth warmth) {
     interval->run = controller->outcome->runs;
     interval->cycle = controller->cycle;
     interval->shared = shared;
@@ -88,8 +93,10 @@ static bool record(struct controller *controller, struct interval *interval, boo
         return false;
     if (controller->log)
         interval_log_update(controller->log, controller->intervals, false);
-    observe_progress(controller->observer, "run %" PRIu64 " of %" PRIu64 ", cycle %" PRIu64 ", %s: %s", interval->run,
-                     control_run_count(controller->settings), interval->cycle, format_bytes(interval->cache_bytes).text,
+    observe_progress(controller->observer,
+                     "run %" PRIu64 " of %" PRIu64 ", cycle %" PRIu64 ", %s: %s", interval->run,
+                     control_run_count(controller->settings), interval->cycle,
+                     format_bytes(interval->cache_bytes).text,
                      interval->verdict == VERDICT_KEPT ? "kept" : interval->reason);
     return true;
 }
@@ -112,7 +119,8 @@ static bool test_one_more_thread(struct controller *controller) {
                              more ? controller->threads_allowed + 1 : 1, span, &warmth) ||
                 !step_measure(stepper, span, &interval))
                 return false;
-            cpi[more] = count_ratio(interval.counts[ROLE_CYCLES], interval.counts[ROLE_INSTRUCTIONS]);
+            cpi[more] =
+                count_ratio(interval.counts[ROLE_CYCLES], interval.counts[ROLE_INSTRUCTIONS]);
         }
         ratios[count] = cpi[1] > 0 && cpi[0] > 0 ? cpi[1] / cpi[0] : (double)INFINITY;
     }
@@ -131,7 +139,8 @@ static bool add_thread(struct controller *controller, size_t index) {
     uint8_t *threads = &controller->threads[index];
     if (controller->settings->threads || *threads == controller->stepper.machine->max_threads)
         return true;
-    if (*threads == controller->threads_allowed && !controller->threads_settled && !test_one_more_thread(controller))
+    if (*threads == controller->threads_allowed && !controller->threads_settled &&
+        !test_one_more_thread(controller))
         return false;
     *threads = (uint8_t)min_u64(*threads + 1U, controller->threads_allowed);
     return true;
@@ -140,14 +149,17 @@ static bool add_thread(struct controller *controller, size_t index) {
 static bool lost_lines(const struct controller *controller, const struct interval *interval) {
     return controller->settings->rules.verify && interval->verdict == VERDICT_REJECTED &&
            interval->pirate_fetch_ratio > 0 &&
-           !pirate_was_resident(&controller->settings->rules, interval->pirate_fetch_ratio, interval->pirate_bytes, interval->cache_bytes);
+           !pirate_was_resident(&controller->settings->rules, interval->pirate_fetch_ratio,
+                                interval->pirate_bytes, interval->cache_bytes);
 }
 
-static bool measure(struct controller *controller, struct span span, struct warmth warmth, bool *lost) {
+static bool measure(struct controller *controller, struct span span, struct warmth warmth,
+                    bool *lost) {
     struct interval interval;
     if (step_is_over(&controller->stepper))
         return true;
-    if (!step_measure(&controller->stepper, span, &interval) || !record(controller, &interval, controller->shared, warmth))
+    if (!step_measure(&controller->stepper, span, &interval) ||
+        !record(controller, &interval, controller->shared, warmth))
         return false;
     *lost = lost_lines(controller, &interval);
     return true;
@@ -155,12 +167,16 @@ static bool measure(struct controller *controller, struct span span, struct warm
 
 /* The Target's warm-up tends to end in a phase of a certain kind, so a random wait of a like length
  * follows it. Default intervals then lengthen to make that warm-up worth its time. */
-static bool settle_into_cycle(struct controller *controller, uint64_t warm_instructions, struct span *span) {
+static bool settle_into_cycle(struct controller *controller, uint64_t warm_instructions,
+                              struct span *span) {
     double jitter = random_unit(&controller->random);
-    struct span wait = {(uint64_t)(jitter * (double)(2 * span->instructions + (span->ns ? 0 : warm_instructions / 2))),
+    struct span wait = {(uint64_t)(jitter * (double)(2 * span->instructions +
+                                                     (span->ns ? 0 : warm_instructions / 2))),
                         (uint64_t)(jitter * 2 * (double)span->ns), 0};
     if (span->sweeps)
-        span->instructions = min_u64(max_u64(span->instructions, warm_instructions / 2 / controller->settings->sizes.count), LONGEST_INTERVAL);
+        span->instructions = min_u64(
+            max_u64(span->instructions, warm_instructions / 2 / controller->settings->sizes.count),
+            LONGEST_INTERVAL);
     return step_wait(&controller->stepper, wait);
 }
 
@@ -175,7 +191,8 @@ static bool run_cycle(struct controller *controller, size_t count) {
     for (size_t i = count; i-- > 0 && !step_is_over(stepper);) {
         struct warmth warmth;
         if (!step_resize(stepper, sizes->bytes[i], controller->threads[i], span, &warmth) ||
-            (i + 1 == count && !settle_into_cycle(controller, run_instructions(stepper) - start, &span)) ||
+            (i + 1 == count &&
+             !settle_into_cycle(controller, run_instructions(stepper) - start, &span)) ||
             !measure(controller, span, warmth, &lost[i]))
             return false;
     }
@@ -191,8 +208,10 @@ static bool pause_between_cycles(struct controller *controller, uint64_t cycle_i
     struct stepper *stepper = &controller->stepper;
     struct warmth warmth;
     double share = -log1p(-random_unit(&controller->random)) * SAMPLED_PAUSE_CYCLES;
-    return step_resize(stepper, stepper->machine->llc_bytes, 1, interval_span(controller), &warmth) &&
-           step_wait(stepper, (struct span){.instructions = (uint64_t)(share * (double)cycle_instructions)}) &&
+    return step_resize(stepper, stepper->machine->llc_bytes, 1, interval_span(controller),
+                       &warmth) &&
+           step_wait(stepper, (struct span){.instructions =
+                                                (uint64_t)(share * (double)cycle_instructions)}) &&
            test_sharing(controller);
 }
 
@@ -207,7 +226,8 @@ static bool run_dynamic(struct controller *controller) {
     for (; !step_is_over(stepper); count = settings->sizes.count) {
         uint64_t before = run_instructions(stepper);
         if (!run_cycle(controller, count) ||
-            (settings->rules.schedule == SCHEDULE_SAMPLED && !pause_between_cycles(controller, run_instructions(stepper) - before)))
+            (settings->rules.schedule == SCHEDULE_SAMPLED &&
+             !pause_between_cycles(controller, run_instructions(stepper) - before)))
             return false;
     }
     return true;
@@ -219,15 +239,18 @@ static bool run_fixed(struct controller *controller, size_t index, struct warmth
         /* The intervals cover the whole run here, so they need not be short. */
         struct span span = interval_span(controller);
         if (span.sweeps)
-            span.instructions = min_u64(span.instructions * controller->settings->sizes.count, LONGEST_INTERVAL);
+            span.instructions =
+                min_u64(span.instructions * controller->settings->sizes.count, LONGEST_INTERVAL);
         bool lost = false;
         if (!measure(controller, span, warmth, &lost) || (lost && !add_thread(controller, index)))
             return false;
         uint64_t cache_bytes = controller->settings->sizes.bytes[index];
-        if ((stepper->cache_bytes != cache_bytes || stepper->threads != controller->threads[index]) &&
+        if ((stepper->cache_bytes != cache_bytes ||
+             stepper->threads != controller->threads[index]) &&
             !step_resize(stepper, cache_bytes, controller->threads[index], span, &warmth))
             return false;
-        if (stepper->now.now_ns - controller->tested_ns > SHARING_PERIOD_NS && !test_sharing(controller))
+        if (stepper->now.now_ns - controller->tested_ns > SHARING_PERIOD_NS &&
+            !test_sharing(controller))
             return false;
     }
     return test_sharing(controller);
@@ -240,7 +263,8 @@ static bool run_whole(struct controller *controller) {
     const struct reading before = stepper->now;
     bool shared = controller->shared;
     while (!step_is_over(stepper)) {
-        if (!step_wait(stepper, (struct span){.ns = SHARING_PERIOD_NS}) || !step_read(stepper, READ_ALL))
+        if (!step_wait(stepper, (struct span){.ns = SHARING_PERIOD_NS}) ||
+            !step_read(stepper, READ_ALL))
             return false;
         /* The last test comes after the last reading, so that it is not timed. */
         if (!test_sharing(controller))
@@ -261,9 +285,11 @@ static bool begin_run(struct controller *controller) {
         return false;
     controller->outcome->runs++;
     stepper->target_is_running = true;
-    if (!step_wait(stepper, (struct span){.ns = settings->delay_ns}) || !step_read(stepper, READ_TARGET))
+    if (!step_wait(stepper, (struct span){.ns = settings->delay_ns}) ||
+        !step_read(stepper, READ_TARGET))
         return false;
-    controller->outcome->started |= stepper->machine->started && !(settings->delay_ns && stepper->machine->over);
+    controller->outcome->started |=
+        stepper->machine->started && !(settings->delay_ns && stepper->machine->over);
     stepper->run_start_ns = stepper->now.now_ns;
     stepper->run_start_instructions = stepper->now.counts[ROLE_INSTRUCTIONS];
     stepper->run_start_fetches = stepper->now.counts[ROLE_FETCHES];
@@ -281,7 +307,9 @@ static bool end_run(struct controller *controller, struct error *error) {
     if (!stepper->machine->finish(stepper->machine, &outcome->ending, error))
         return false;
     if (outcome->runs > 1 && ending_status(first) != ending_status(outcome->ending))
-        text_set(outcome->flaw, "run %" PRIu64 " of the Target ended with status %d and the earlier ones with %d, so no more were made",
+        text_set(outcome->flaw,
+                 "run %" PRIu64 " of the Target ended with status %d and the earlier ones with %d, "
+                                "so no more were made",
                  outcome->runs, ending_status(outcome->ending), ending_status(first));
     return true;
 }
@@ -292,11 +320,14 @@ static bool run_once(struct controller *controller, size_t index) {
     const struct control_settings *settings = controller->settings;
     bool is_fixed = settings->rules.schedule == SCHEDULE_FIXED;
     struct warmth warmth = {0};
-    if (is_fixed && !step_resize(stepper, settings->sizes.bytes[index], controller->threads[index], (struct span){0}, &warmth))
+    if (is_fixed && !step_resize(stepper, settings->sizes.bytes[index], controller->threads[index],
+                                 (struct span){0}, &warmth))
         return false;
     bool ok = begin_run(controller);
     if (ok && !step_is_over(stepper))
-        ok = settings->rules.whole_runs ? run_whole(controller) : is_fixed ? run_fixed(controller, index, warmth) : run_dynamic(controller);
+        ok = settings->rules.whole_runs ? run_whole(controller)
+             : is_fixed                 ? run_fixed(controller, index, warmth)
+                                        : run_dynamic(controller);
     struct error later;
     return (!stepper->target_is_running || end_run(controller, ok ? stepper->error : &later)) && ok;
 }
@@ -312,7 +343,8 @@ static bool should_stop(const struct controller *controller) {
 static bool run_each_size(struct controller *controller) {
     size_t count = controller->settings->sizes.count, order[MAX_SIZES] = {0};
     for (size_t i = 0; i < count; i++) {
-        size_t other = controller->settings->rules.whole_runs ? random_below(&controller->random, i + 1) : i;
+        size_t other =
+            controller->settings->rules.whole_runs ? random_below(&controller->random, i + 1) : i;
         order[i] = order[other];
         order[other] = count - 1 - i;
     }
@@ -324,23 +356,25 @@ static bool run_each_size(struct controller *controller) {
     return true;
 }
 
-bool control(struct machine *machine, const struct control_settings *settings, const struct observer *observer,
-             struct intervals *intervals, struct interval_log *log, struct control_outcome *outcome,
-             struct error *error) {
-    struct controller controller = {.stepper = {.machine = machine, .settings = settings, .error = error, .threads = 1},
-                                    .settings = settings,
-                                    .observer = observer,
-                                    .intervals = intervals,
-                                    .log = log,
-                                    .outcome = outcome,
-                                    .random = {settings->seed},
-                                    .shared = true,
-                                    .threads_allowed = 1};
+bool control(struct machine *machine, const struct control_settings *settings,
+             const struct observer *observer, struct intervals *intervals, struct interval_log *log,
+             struct control_outcome *outcome, struct error *error) {
+    struct controller controller = {
+        .stepper = {.machine = machine, .settings = settings, .error = error, .threads = 1},
+        .settings = settings,
+        .observer = observer,
+        .intervals = intervals,
+        .log = log,
+        .outcome = outcome,
+        .random = {settings->seed},
+        .shared = true,
+        .threads_allowed = 1};
     *outcome = (struct control_outcome){0};
     for (size_t i = 0; i < settings->sizes.count; i++)
         controller.threads[i] = (uint8_t)max_u64(settings->threads, 1);
     for (uint64_t round = 0; round < settings->repeat && !should_stop(&controller); round++) {
-        if (!(settings->rules.schedule == SCHEDULE_FIXED ? run_each_size(&controller) : run_once(&controller, 0)))
+        if (!(settings->rules.schedule == SCHEDULE_FIXED ? run_each_size(&controller)
+                                                         : run_once(&controller, 0)))
             return false;
     }
     return true;

@@ -31,6 +31,6 @@ uint64_t control_run_count(const struct control_settings *settings);
 
 /* Appends to `intervals`, and to `log` unless it is NULL. What was measured stays there even after
  * a failure. */
-bool control(struct machine *machine, const struct control_settings *settings, const struct observer *observer,
-             struct intervals *intervals, struct interval_log *log, struct control_outcome *outcome,
-             struct error *error);
+bool control(struct machine *machine, const struct control_settings *settings,
+             const struct observer *observer, struct intervals *intervals, struct interval_log *log,
+             struct control_outcome *outcome, struct error *error);

@@ -45,4 +45,5 @@ void counters_close(struct counters *counters);
 
 /* Adds to `sum`, in which a count that the group lacks becomes unknown. Subtract readings: a reset
  * would keep the counts of children that have exited. */
-bool counters_add_reading(const struct counters *counters, struct counters_reading *sum, struct error *error);
+bool counters_add_reading(const struct counters *counters, struct counters_reading *sum,
+                          struct error *error);

@@ -29,13 +29,19 @@ bool event_requests_add(struct event_requests *requests, const char *text, struc
     struct extra_events *extras = &requests->extras;
     size_t head = strcspn(text, "=:");
     if (text[head] == '=')
-        return fail_usage(error, "\"%.*s\" is not a role; those are instructions, cycles, accesses, misses and fetches", (int)head, text);
+        return fail_usage(
+            error,
+            "\"%.*s\" is not a role; those are instructions, cycles, accesses, misses and fetches",
+            (int)head, text);
     if (extras->count == MAX_EXTRA_EVENTS || strlen(text) >= MAX_EVENT_NAME)
-        return fail_usage(error, "the limits are %d further events, and %d characters a name", MAX_EXTRA_EVENTS, MAX_EVENT_NAME - 1);
+        return fail_usage(error, "the limits are %d further events, and %d characters a name",
+                          MAX_EXTRA_EVENTS, MAX_EVENT_NAME - 1);
     struct columns columns = curve_columns(extras);
     for (size_t i = 0; i < columns.count; i++) {
         if (strcasecmp(columns.items[i].name, text) == 0)
-            return fail_usage(error, "%s is a column already; to count it with another event, write -e ROLE=NAME", text);
+            return fail_usage(
+                error, "%s is a column already; to count it with another event, write -e ROLE=NAME",
+                text);
     }
     text_set(extras->names[extras->count], "%s", text);
     extras->count++;
@@ -43,8 +49,12 @@ bool event_requests_add(struct event_requests *requests, const char *text, struc
 }
 
 static struct event event_of(uint32_t type, uint64_t config, uint64_t config1, const char *name) {
-    struct event event = {.attr = {.type = type, .size = sizeof event.attr, .config = config, .config1 = config1,
-                                   .exclude_kernel = 1, .exclude_hv = 1}};
+    struct event event = {.attr = {.type = type,
+                                   .size = sizeof event.attr,
+                                   .config = config,
+                                   .config1 = config1,
+                                   .exclude_kernel = 1,
+                                   .exclude_hv = 1}};
     text_set(event.name, "%s", name);
     return event;
 }
@@ -60,19 +70,23 @@ bool event_encode(const char *name, struct event *event, struct error *error) {
     if (result == PFM_SUCCESS)
         result = pfm_get_os_event_encoding(name, PFM_PLM3, PFM_OS_PERF_EVENT, &encoding);
     if (result != PFM_SUCCESS)
-        return fail_usage(error, "-e: libpfm does not know \"%.80s\" on this CPU (%s); give its raw code, such as r412e",
-                          name, pfm_strerror(result));
+        return fail_usage(
+            error,
+            "-e: libpfm does not know \"%.80s\" on this CPU (%s); give its raw code, such as r412e",
+            name, pfm_strerror(result));
     *event = event_of(encoded.attr.type, encoded.attr.config, encoded.attr.config1, name);
     event->attr.config2 = encoded.attr.config2;
     event->attr.exclude_user = encoded.attr.exclude_user;
     /* These two happen only in the kernel, and would otherwise read as a measured zero. */
     bool is_scheduling = encoded.attr.type == PERF_TYPE_SOFTWARE &&
-                         (encoded.attr.config == PERF_COUNT_SW_CONTEXT_SWITCHES || encoded.attr.config == PERF_COUNT_SW_CPU_MIGRATIONS);
+                         (encoded.attr.config == PERF_COUNT_SW_CONTEXT_SWITCHES ||
+                          encoded.attr.config == PERF_COUNT_SW_CPU_MIGRATIONS);
     event->attr.exclude_kernel = encoded.attr.exclude_kernel && !is_scheduling;
     return true;
 }
 
-/* On a machine with several kinds of core, the type of the PMU that counts on `cpu`; otherwise 0. */
+/* On a machine with several kinds of core, the type of the PMU that counts on `cpu`; otherwise 0.
+ */
 static uint32_t hybrid_pmu_type(int cpu) {
     glob_t found;
     uint32_t type = 0;
@@ -81,8 +95,8 @@ static uint32_t hybrid_pmu_type(int cpu) {
     hwloc_bitmap_t cpus = hwloc_bitmap_alloc();
     for (size_t i = 0; cpus && found.gl_pathc > 1 && i < found.gl_pathc; i++) {
         char text[4096];
-        if (read_small_file(found.gl_pathv[i], text, sizeof text) && hwloc_bitmap_list_sscanf(cpus, text) == 0 &&
-            hwloc_bitmap_isset(cpus, (unsigned)cpu) &&
+        if (read_small_file(found.gl_pathv[i], text, sizeof text) &&
+            hwloc_bitmap_list_sscanf(cpus, text) == 0 && hwloc_bitmap_isset(cpus, (unsigned)cpu) &&
             read_small_file(path_join(dirname(found.gl_pathv[i]), "type").text, text, sizeof text))
             type = (uint32_t)strtoul(text, NULL, 10);
     }
@@ -113,7 +127,8 @@ static struct event family_event(const struct family *family, const struct famil
     return event_of(PERF_TYPE_RAW, term->config, term->config1, name);
 }
 
-static struct candidate family_candidate(const struct family *family, enum role role, unsigned choice) {
+static struct candidate family_candidate(const struct family *family, enum role role,
+                                         unsigned choice) {
     struct candidate candidate = {0};
     for (size_t i = 0; family && i < MAX_FAMILY_TERMS; i++) {
         const struct family_term *term = &family->terms[i];
@@ -133,16 +148,21 @@ static struct candidate generic_candidate(enum role role) {
     } generic[] = {
         {PERF_TYPE_HARDWARE, PERF_COUNT_HW_INSTRUCTIONS, "instructions", NULL},
         {PERF_TYPE_HARDWARE, PERF_COUNT_HW_CPU_CYCLES, "cycles", NULL},
-        {PERF_TYPE_HW_CACHE, PERF_COUNT_HW_CACHE_L1D, "L1-dcache-loads", "is a generic event, and omits stores"},
-        {PERF_TYPE_HW_CACHE, PERF_COUNT_HW_CACHE_LL | PERF_COUNT_HW_CACHE_RESULT_MISS << 16, "LLC-load-misses", "is a generic event, and omits stores"},
-        {PERF_TYPE_HARDWARE, PERF_COUNT_HW_CACHE_MISSES, "cache-misses", "is a generic event, whose meaning depends on the CPU"},
+        {PERF_TYPE_HW_CACHE, PERF_COUNT_HW_CACHE_L1D, "L1-dcache-loads",
+         "is a generic event, and omits stores"},
+        {PERF_TYPE_HW_CACHE, PERF_COUNT_HW_CACHE_LL | PERF_COUNT_HW_CACHE_RESULT_MISS << 16,
+         "LLC-load-misses", "is a generic event, and omits stores"},
+        {PERF_TYPE_HARDWARE, PERF_COUNT_HW_CACHE_MISSES, "cache-misses",
+         "is a generic event, whose meaning depends on the CPU"},
     };
-    return (struct candidate){.count = 1,
-                              .terms = {event_of(generic[role].type, generic[role].config, 0, generic[role].name)},
-                              .caveat = generic[role].caveat};
+    return (struct candidate){
+        .count = 1,
+        .terms = {event_of(generic[role].type, generic[role].config, 0, generic[role].name)},
+        .caveat = generic[role].caveat};
 }
 
-static bool list_candidates(struct event_menu *menu, size_t index, const char *named, struct error *error) {
+static bool list_candidates(struct event_menu *menu, size_t index, const char *named,
+                            struct error *error) {
     struct candidate *candidates = menu->by_count[index].candidates;
     size_t *count = &menu->by_count[index].count;
     if (named) {
@@ -168,7 +188,10 @@ struct event_menu *event_menu_new(const struct cpu_identity *identity, int cpu,
     menu->family = family_of(identity);
     menu->count = ROLE_COUNT + requests->extras.count;
     for (size_t i = 0; i < menu->count; i++) {
-        if (!list_candidates(menu, i, i < ROLE_COUNT ? requests->by_role[i] : requests->extras.names[i - ROLE_COUNT], error)) {
+        if (!list_candidates(menu, i,
+                             i < ROLE_COUNT ? requests->by_role[i]
+                                            : requests->extras.names[i - ROLE_COUNT],
+                             error)) {
             free(menu);
             return NULL;
         }
@@ -189,8 +212,10 @@ json_t *candidate_json(const struct candidate *candidate) {
     json_t *terms = json_array();
     for (size_t i = 0; i < candidate->count; i++) {
         const struct event *event = &candidate->terms[i];
-        json_array_append_new(terms, json_pack("{sosisoso}", "name", json_text(event->name), "type", (int)event->attr.type,
-                                               "config", hexadecimal(event->attr.config), "config1", hexadecimal(event->attr.config1)));
+        json_array_append_new(terms, json_pack("{sosisoso}", "name", json_text(event->name), "type",
+                                               (int)event->attr.type, "config",
+                                               hexadecimal(event->attr.config), "config1",
+                                               hexadecimal(event->attr.config1)));
     }
     return json_pack("{soss*}", "sum", terms, "caveat", candidate->caveat);
 }

@@ -38,7 +38,8 @@ struct event_menu {
 /* Takes NAME or ROLE=NAME. `text` must outlive the requests. */
 bool event_requests_add(struct event_requests *requests, const char *text, struct error *error);
 
-/* `cpu` is the number of the local CPU that will count, or -1 for a machine that is not this one. */
+/* `cpu` is the number of the local CPU that will count, or -1 for a machine that is not this one.
+ */
 struct event_menu *event_menu_new(const struct cpu_identity *identity, int cpu,
                                   const struct event_requests *requests, struct error *error);
 

@@ -14,7 +14,8 @@ enum trial { TRIAL_COUNTS, TRIAL_REFUSED, TRIAL_NOT_SCHEDULED, TRIAL_SILENT };
 
 /* Tries a group whose newest count is `index`. It fills the error for TRIAL_REFUSED. */
 struct trier {
-    enum trial (*try_group)(void *context, const struct group *group, size_t index, struct error *error);
+    enum trial (*try_group)(void *context, const struct group *group, size_t index,
+                            struct error *error);
     void *context;
 };
 
@@ -27,5 +28,5 @@ bool fit_events(const struct event_menu *menu, enum side side, bool verify, stru
                 struct fitting *fitting, struct error *error);
 
 /* The same, on the calling thread's CPU. */
-bool fit_events_here(const struct event_menu *menu, enum side side, bool verify, struct fitting *fitting,
-                     struct error *error);
+bool fit_events_here(const struct event_menu *menu, enum side side, bool verify,
+                     struct fitting *fitting, struct error *error);

@@ -16,8 +16,10 @@ const char *schedule_name(enum schedule schedule) {
     return schedule_names[schedule];
 }
 
-bool pirate_was_resident(const struct rules *rules, double fetch_ratio, uint64_t pirate_bytes, uint64_t cache_bytes) {
-    return fetch_ratio <= rules->threshold && fetch_ratio * (double)pirate_bytes <= MAX_LOST_SHARE * (double)cache_bytes;
+bool pirate_was_resident(const struct rules *rules, double fetch_ratio, uint64_t pirate_bytes,
+                         uint64_t cache_bytes) {
+    return fetch_ratio <= rules->threshold &&
+           fetch_ratio * (double)pirate_bytes <= MAX_LOST_SHARE * (double)cache_bytes;
 }
 
 #define because(outcome, ...) (text_set(interval->reason, __VA_ARGS__), outcome)
@@ -32,17 +34,21 @@ static enum verdict judge_pirate(const struct rules *rules, struct interval *int
     if (interval->cut_short && interval->pirate_sweeps < MIN_SWEEPS && !rules->whole_runs)
         return because(VERDICT_UNUSED, "the run ended");
     if (!(cpu_share >= MIN_CPU_SHARE))
-        return because(VERDICT_REJECTED, "the Pirate had %.1f%% of its CPU (98%% is needed)", 100 * cpu_share);
+        return because(VERDICT_REJECTED, "the Pirate had %.1f%% of its CPU (98%% is needed)",
+                       100 * cpu_share);
     if (interval->pirate_sweeps < MIN_SWEEPS)
-        return because(VERDICT_REJECTED, "the Pirate made %d sweeps (%d are needed); %s", (int)interval->pirate_sweeps,
-                       MIN_SWEEPS, rules->whole_runs ? "the Target is too short" : "lengthen --interval");
+        return because(VERDICT_REJECTED, "the Pirate made %d sweeps (%d are needed); %s",
+                       (int)interval->pirate_sweeps, MIN_SWEEPS,
+                       rules->whole_runs ? "the Target is too short" : "lengthen --interval");
     if (isnan(fetch_ratio))
         return because(VERDICT_REJECTED, "the Pirate's fetches were not counted");
     if (fetch_ratio > rules->threshold)
-        return because(VERDICT_REJECTED, "the Pirate lost %.3g%% of its lines (limit %.3g%%)", 100 * fetch_ratio, 100 * rules->threshold);
+        return because(VERDICT_REJECTED, "the Pirate lost %.3g%% of its lines (limit %.3g%%)",
+                       100 * fetch_ratio, 100 * rules->threshold);
     if (!pirate_was_resident(rules, fetch_ratio, interval->pirate_bytes, interval->cache_bytes))
-        return because(VERDICT_REJECTED, "the Pirate lost %s, over a tenth of this size",
-                       format_bytes(real_to_count(fetch_ratio * (double)interval->pirate_bytes)).text);
+        return because(
+            VERDICT_REJECTED, "the Pirate lost %s, over a tenth of this size",
+            format_bytes(real_to_count(fetch_ratio * (double)interval->pirate_bytes)).text);
     return VERDICT_KEPT;
 }
 
@@ -53,7 +59,8 @@ static enum verdict verdict_on(const struct rules *rules, struct interval *inter
     if (interval->suspended)
         return because(VERDICT_REJECTED, "the run was suspended");
     if ((double)interval->uncounted_ns > MAX_UNCOUNTED_SHARE * wall_ns)
-        return because(VERDICT_REJECTED, "a counter was multiplexed or never ran; stop other profilers");
+        return because(VERDICT_REJECTED,
+                       "a counter was multiplexed or never ran; stop other profilers");
     if ((double)interval->stray_ns > MAX_STRAY_SHARE * wall_ns)
         return because(VERDICT_REJECTED, "the Target left its CPUs");
     if (interval->counts[ROLE_INSTRUCTIONS] == 0)
@@ -68,9 +75,9 @@ void judge_interval(const struct rules *rules, struct interval *interval) {
 }
 
 json_t *rules_json(const struct rules *rules) {
-    return json_pack("{sfsbsssbsbsI}", "threshold", rules->threshold, "verify", rules->verify, "schedule",
-                     schedule_name(rules->schedule), "weighted", rules->weighted, "whole_runs",
-                     rules->whole_runs, "line_bytes", (json_int_t)rules->line_bytes);
+    return json_pack("{sfsbsssbsbsI}", "threshold", rules->threshold, "verify", rules->verify,
+                     "schedule", schedule_name(rules->schedule), "weighted", rules->weighted,
+                     "whole_runs", rules->whole_runs, "line_bytes", (json_int_t)rules->line_bytes);
 }
 
 static bool read_rules(const struct result *result, struct rules *rules, struct sizes *sizes,
@@ -80,12 +87,15 @@ static bool read_rules(const struct result *result, struct rules *rules, struct 
     json_int_t line_bytes;
     json_t *list;
     json_error_t problem;
-    if (json_unpack_ex(result->run, &problem, 0, "{sssos{sFsbsssbsbsI}}", "backend", source, "sizes", &list, "rules",
-                       "threshold", &rules->threshold, "verify", &verify, "schedule", &schedule_text, "weighted",
-                       &weighted, "whole_runs", &whole_runs, "line_bytes", &line_bytes) != 0 ||
+    if (json_unpack_ex(result->run, &problem, 0, "{sssos{sFsbsssbsbsI}}", "backend", source,
+                       "sizes", &list, "rules", "threshold", &rules->threshold, "verify", &verify,
+                       "schedule", &schedule_text, "weighted", &weighted, "whole_runs", &whole_runs,
+                       "line_bytes", &line_bytes) != 0 ||
         !text_choose(schedule_text, schedule_names, SCHEDULE_COUNT, &schedule, error))
-        return fail(error, "%s in %s does not give the run's rules and sizes", RUN_FILE, result->path.text);
-    *rules = (struct rules){rules->threshold, verify, (enum schedule)schedule, weighted, whole_runs, (uint64_t)line_bytes};
+        return fail(error, "%s in %s does not give the run's rules and sizes", RUN_FILE,
+                    result->path.text);
+    *rules = (struct rules){rules->threshold, verify,     (enum schedule)schedule,
+                            weighted,         whole_runs, (uint64_t)line_bytes};
     for (size_t i = 0; i < json_array_size(list); i++) {
         if (!sizes_add(sizes, (uint64_t)json_integer_value(json_array_get(list, i)), error))
             return false;
@@ -114,6 +124,8 @@ bool judge_again(struct result *result, double threshold, struct error *error) {
     curve_free(&old);
     const char *flaw = json_string_value(json_at(result->run, "ending.flaw"));
     if (ok)
-        curve_doubt(&result->curve, !result_is_finished(result) ? "the run did not finish" : flaw ? flaw : "");
+        curve_doubt(&result->curve, !result_is_finished(result) ? "the run did not finish"
+                                    : flaw                      ? flaw
+                                                                : "");
     return ok;
 }

@@ -20,7 +20,8 @@ struct rules {
 const char *schedule_name(enum schedule schedule);
 
 /* Whether a Pirate of `pirate_bytes` held its lines well enough to leave `cache_bytes`. */
-bool pirate_was_resident(const struct rules *rules, double fetch_ratio, uint64_t pirate_bytes, uint64_t cache_bytes);
+bool pirate_was_resident(const struct rules *rules, double fetch_ratio, uint64_t pirate_bytes,
+                         uint64_t cache_bytes);
 
 /* Sets the verdict and the reason. */
 void judge_interval(const struct rules *rules, struct interval *interval);

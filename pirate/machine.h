@@ -54,7 +54,8 @@ struct machine {
     bool (*pause_target)(struct machine *machine, bool paused, struct error *error);
 
     /* Fills in the time and the parts asked for. */
-    bool (*read)(struct machine *machine, unsigned parts, struct reading *reading, struct error *error);
+    bool (*read)(struct machine *machine, unsigned parts, struct reading *reading,
+                 struct error *error);
 
     /* Stops measuring and waits for the Target, unless it was attached to. */
     bool (*finish)(struct machine *machine, struct ending *ending, struct error *error);

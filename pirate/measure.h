@@ -15,7 +15,8 @@ struct measurement {
 
 /* Refuses what would fail only after the Target had run: a second run that cannot have the same
  * input, or a profile that does not fit. Loads that profile. */
-bool measurement_prepare(struct measurement *measurement, const struct plan *plan, struct error *error);
+bool measurement_prepare(struct measurement *measurement, const struct plan *plan,
+                         struct error *error);
 
 /* After a failure, the curve still holds what was measured, if `ran`. `log` may be NULL. */
 bool measurement_run(struct measurement *measurement, struct plan *plan, struct interval_log *log,

@@ -3,8 +3,8 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-__attribute__((format(printf, 3, 0)))
-static void tell(void (*listener)(void *, const char *), void *context, const char *format, va_list arguments) {
+__attribute__((format(printf, 3, 0))) static void
+tell(void (*listener)(void *, const char *), void *context, const char *format, va_list arguments) {
     char text[2048];
     if (!listener)
         return;

@@ -61,7 +61,8 @@ static void take_orders(struct sweeper *sweeper) {
 }
 
 static void advance(_Atomic uint64_t *total, uint64_t amount) {
-    atomic_store_explicit(total, atomic_load_explicit(total, memory_order_relaxed) + amount, memory_order_relaxed);
+    atomic_store_explicit(total, atomic_load_explicit(total, memory_order_relaxed) + amount,
+                          memory_order_relaxed);
 }
 
 static void sweep_chunk(struct sweeper *sweeper) {
@@ -75,7 +76,8 @@ static void sweep_chunk(struct sweeper *sweeper) {
     size_t count = min_u64(chunk, sweeper->count - sweeper->next);
     if (!pirate->group) {
         /* Far enough ahead to be beyond the prefetchers, and as old as a line gets. */
-        size_t line = (sweeper->next + chunk / 2 + random_below(&sweeper->random, chunk / 2)) % sweeper->count;
+        size_t line = (sweeper->next + chunk / 2 + random_below(&sweeper->random, chunk / 2)) %
+                      sweeper->count;
         if (lines_time_load(sweeper->start + line * line_bytes) > pirate->slow_ticks)
             advance(&sweeper->timed_fetches, count);
     }
@@ -90,7 +92,8 @@ static bool prepare(struct sweeper *sweeper, struct error *error) {
     if (!cpus_pin(0, cpu, 1))
         return fail(error, "cannot pin the Pirate to CPU %u: %m", *cpu);
     pthread_getcpuclockid(pthread_self(), &sweeper->clock);
-    return !pirate->group || counters_open(&sweeper->counters, pirate->group, 0, -1, COUNT_THREAD, error);
+    return !pirate->group ||
+           counters_open(&sweeper->counters, pirate->group, 0, -1, COUNT_THREAD, error);
 }
 
 static void *run_sweeper(void *argument) {
@@ -114,7 +117,8 @@ static bool bind_to_nodes(const struct pirate *pirate) {
         mask[nodes->items[i] / WORD_BITS] |= 1UL << nodes->items[i] % WORD_BITS;
     /* Reserved pages are promised for the whole machine, so binding them could end in SIGBUS. */
     int mode = pirate->pages.kind == PAGES_RESERVED ? MPOL_PREFERRED : MPOL_BIND;
-    return nodes->count && mbind(pirate->pages.start, pirate->pages.bytes, mode, mask, MAX_CPUS + 1, 0) == 0;
+    return nodes->count &&
+           mbind(pirate->pages.start, pirate->pages.bytes, mode, mask, MAX_CPUS + 1, 0) == 0;
 }
 
 /* A load from the LLC takes well under 60% of the way from an L1 hit to a load from memory. */
@@ -135,7 +139,8 @@ static bool start_threads(struct pirate *pirate, struct error *error) {
         struct sweeper *sweeper = &pirate->sweepers[i];
         sweeper->pirate = pirate;
         sweeper->index = sweeper->random.state = i;
-        if (!(i ? thread_start(&sweeper->thread, run_sweeper, sweeper, error) : prepare(sweeper, error)))
+        if (!(i ? thread_start(&sweeper->thread, run_sweeper, sweeper, error)
+                : prepare(sweeper, error)))
             return false;
         pirate->started++;
         while (i && !sweeper->state)
@@ -148,7 +153,8 @@ static bool start_threads(struct pirate *pirate, struct error *error) {
     return true;
 }
 
-struct pirate *pirate_new(const struct placement *placement, const struct group *group, struct error *error) {
+struct pirate *pirate_new(const struct placement *placement, const struct group *group,
+                          struct error *error) {
     struct pirate *pirate = allocate(1, sizeof *pirate, error);
     if (!pirate)
         return NULL;
@@ -162,7 +168,8 @@ struct pirate *pirate_new(const struct placement *placement, const struct group 
         pages_fill(&pirate->pages);
         pages_confirm(&pirate->pages);
         calibrate(pirate);
-        lines_flush(pirate->pages.start, pirate->pages.bytes / placement->line_bytes, placement->line_bytes);
+        lines_flush(pirate->pages.start, pirate->pages.bytes / placement->line_bytes,
+                    placement->line_bytes);
         if (start_threads(pirate, error))
             return pirate;
     }
@@ -218,12 +225,14 @@ void pirate_rest(struct pirate *pirate) {
     pirate->resting = true;
 }
 
-static bool read_thread(const struct sweeper *sweeper, struct thread_reading *reading, struct error *error) {
+static bool read_thread(const struct sweeper *sweeper, struct thread_reading *reading,
+                        struct error *error) {
     struct counters_reading sum = {0};
     if (!counters_add_reading(&sweeper->counters, &sum, error))
         return false;
     *reading = (struct thread_reading){.lines = sweeper->lines,
-                                       .fetches = sweeper->pirate->group ? sum.counts[ROLE_FETCHES] : sweeper->timed_fetches,
+                                       .fetches = sweeper->pirate->group ? sum.counts[ROLE_FETCHES]
+                                                                         : sweeper->timed_fetches,
                                        .instructions = sum.counts[ROLE_INSTRUCTIONS],
                                        .cycles = sum.counts[ROLE_CYCLES],
                                        .cpu_ns = clock_read_ns(sweeper->clock),
@@ -249,7 +258,9 @@ static bool count_one_sweep(struct sweeper *sweeper, double *fetches_a_line, str
     while (sweeper->next);
     if (!read_thread(sweeper, &after, error))
         return false;
-    *fetches_a_line = after.fetches == COUNT_UNKNOWN ? 0 : count_ratio(after.fetches - before.fetches, after.lines - before.lines);
+    *fetches_a_line = after.fetches == COUNT_UNKNOWN
+                          ? 0
+                          : count_ratio(after.fetches - before.fetches, after.lines - before.lines);
     return true;
 }
 
@@ -257,7 +268,8 @@ bool pirate_test_counters(struct pirate *pirate, struct counter_test *test, stru
     const struct placement *placement = pirate->placement;
     struct sweeper *sweeper = &pirate->sweepers[0];
     /* Larger than the L2 where it can be, so that an event for L2 misses does not pass. */
-    uint64_t bytes = min_u64(max_u64(TEST_BYTES, 2 * placement->private_bytes[0]), max_u64(placement->llc_bytes / 4, CHUNK_BYTES));
+    uint64_t bytes = min_u64(max_u64(TEST_BYTES, 2 * placement->private_bytes[0]),
+                             max_u64(placement->llc_bytes / 4, CHUNK_BYTES));
     double flushed[TEST_ROUNDS], warm[TEST_ROUNDS];
     bool ok = true;
     for (size_t round = 0; ok && round < TEST_ROUNDS; round++) {

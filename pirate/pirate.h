@@ -12,7 +12,8 @@ struct pirate;
 
 /* The caller must be pinned to the Pirate's first CPU. With `group` NULL, fetches are estimated by
  * timing a load in each chunk. Both arguments must outlive the Pirate. */
-struct pirate *pirate_new(const struct placement *placement, const struct group *group, struct error *error);
+struct pirate *pirate_new(const struct placement *placement, const struct group *group,
+                          struct error *error);
 void pirate_delete(struct pirate *pirate);
 
 enum page_kind pirate_pages(const struct pirate *pirate);

@@ -26,7 +26,8 @@ bool cpus_pin(pid_t thread, const unsigned *cpus, size_t count) {
     return sched_setaffinity(thread, sizeof set, &set) == 0;
 }
 
-static bool parse_cpu_range(const char *item, uint64_t *first, uint64_t *last, struct error *error) {
+static bool parse_cpu_range(const char *item, uint64_t *first, uint64_t *last,
+                            struct error *error) {
     char copy[32];
     text_set(copy, "%s", item);
     char *rest = copy;
@@ -43,10 +44,12 @@ static bool parse_cpus(const struct topology *topology, const char *option, cons
     for (char *rest = list ? copy : NULL; rest;) {
         uint64_t cpu, last;
         if (!parse_cpu_range(strsep(&rest, ","), &cpu, &last, error))
-            return fail_usage(error, "%s: expected CPUs such as 0,2-3, found \"%.60s\"", option, list);
+            return fail_usage(error, "%s: expected CPUs such as 0,2-3, found \"%.60s\"", option,
+                              list);
         for (; cpu <= last; cpu++) {
             if (!hwloc_bitmap_isset(topology->allowed, (unsigned)cpu))
-                return fail_usage(error, "%s: CPU %d is offline or not allowed; choose from %s", option, (int)cpu, allowed);
+                return fail_usage(error, "%s: CPU %d is offline or not allowed; choose from %s",
+                                  option, (int)cpu, allowed);
             if (!seen[cpu])
                 cpus->items[cpus->count++] = (unsigned)cpu;
             seen[cpu] = true;
@@ -71,11 +74,13 @@ static int first_inside(hwloc_obj_t object, const struct cpus *cpus) {
 }
 
 /* One allowed CPU of each core of `leader`'s kind in its LLC, or in the whole machine. */
-static void list_cores(const struct topology *topology, unsigned leader, bool anywhere, bool any_kind, struct cpus *cores) {
+static void list_cores(const struct topology *topology, unsigned leader, bool anywhere,
+                       bool any_kind, struct cpus *cores) {
     hwloc_obj_t llc = topology_llc(topology, leader);
     int rank = topology_kind_rank(topology, leader);
     cores->count = 0;
-    for (int cpu = hwloc_bitmap_first(topology->allowed); cpu >= 0 && cpu < MAX_CPUS; cpu = hwloc_bitmap_next(topology->allowed, cpu)) {
+    for (int cpu = hwloc_bitmap_first(topology->allowed); cpu >= 0 && cpu < MAX_CPUS;
+         cpu = hwloc_bitmap_next(topology->allowed, cpu)) {
         if ((anywhere || topology_llc(topology, (unsigned)cpu) == llc) &&
             (any_kind || topology_kind_rank(topology, (unsigned)cpu) == rank) &&
             first_inside(core_of(topology, (unsigned)cpu), cores) < 0)
@@ -83,7 +88,8 @@ static void list_cores(const struct topology *topology, unsigned leader, bool an
     }
 }
 
-static void keep_those_apart(const struct topology *topology, struct cpus *cores, const struct cpus *others) {
+static void keep_those_apart(const struct topology *topology, struct cpus *cores,
+                             const struct cpus *others) {
     size_t kept = 0;
     for (size_t i = 0; i < cores->count; i++) {
         if (first_inside(topology_private_part(topology, cores->items[i]), others) < 0)
@@ -93,12 +99,13 @@ static void keep_those_apart(const struct topology *topology, struct cpus *cores
 }
 
 /* Fills in whichever sides are empty, around `leader`. The Pirate takes the last cores. */
-static bool share_out(const struct topology *topology, unsigned leader, bool anywhere, size_t threads,
-                      struct placement *placement) {
+static bool share_out(const struct topology *topology, unsigned leader, bool anywhere,
+                      size_t threads, struct placement *placement) {
     struct cpus cores, first = {1, {leader}};
     for (int any_kind = 0; !placement->pirate.count && any_kind < 2; any_kind++) {
         list_cores(topology, leader, anywhere, any_kind, &cores);
-        size_t wanted = threads ? threads : min_u64(max_u64(cores.count / 2, 1), MOST_AUTOMATIC_THREADS);
+        size_t wanted =
+            threads ? threads : min_u64(max_u64(cores.count / 2, 1), MOST_AUTOMATIC_THREADS);
         keep_those_apart(topology, &cores, placement->target.count ? &placement->target : &first);
         if (cores.count < max_u64(threads, 1))
             continue;
@@ -117,24 +124,30 @@ static bool has_memory(hwloc_obj_t llc) {
     return llc && !hwloc_bitmap_iszero(llc->nodeset);
 }
 
-/* The outermost level of cache first, then the fastest cores, memory close by and the largest cache. */
+/* The outermost level of cache first, then the fastest cores, memory close by and the largest
+ * cache. */
 static bool is_better_leader(const struct topology *topology, unsigned cpu, unsigned than) {
     hwloc_obj_t own = topology_llc(topology, cpu), other = topology_llc(topology, than);
-    int order = own && other ? (int)own->attr->cache.depth - (int)other->attr->cache.depth : !!own - !!other;
+    int order = own && other ? (int)own->attr->cache.depth - (int)other->attr->cache.depth
+                             : !!own - !!other;
     order = order ? order : topology_kind_rank(topology, cpu) - topology_kind_rank(topology, than);
     order = order ? order : has_memory(own) - has_memory(other);
     return order ? order > 0 : own && other && own->attr->cache.size > other->attr->cache.size;
 }
 
-static bool fill_sides(const struct topology *topology, const struct placement_request *request, bool anywhere,
-                       struct placement *placement) {
+static bool fill_sides(const struct topology *topology, const struct placement_request *request,
+                       bool anywhere, struct placement *placement) {
     if (placement->target.count)
-        return share_out(topology, placement->target.items[0], anywhere, request->threads, placement);
+        return share_out(topology, placement->target.items[0], anywhere, request->threads,
+                         placement);
     const struct placement given = *placement;
     int best = -1;
-    for (int cpu = hwloc_bitmap_first(topology->allowed); cpu >= 0 && cpu < MAX_CPUS; cpu = hwloc_bitmap_next(topology->allowed, cpu)) {
+    for (int cpu = hwloc_bitmap_first(topology->allowed); cpu >= 0 && cpu < MAX_CPUS;
+         cpu = hwloc_bitmap_next(topology->allowed, cpu)) {
         hwloc_obj_t llc = topology_llc(topology, (unsigned)cpu);
-        bool is_beside = anywhere || (llc && (!given.pirate.count || llc == topology_llc(topology, given.pirate.items[0])));
+        bool is_beside =
+            anywhere ||
+            (llc && (!given.pirate.count || llc == topology_llc(topology, given.pirate.items[0])));
         if (!is_beside || (best >= 0 && !is_better_leader(topology, (unsigned)cpu, (unsigned)best)))
             continue;
         struct placement trial = given;
@@ -146,32 +159,46 @@ static bool fill_sides(const struct topology *topology, const struct placement_r
     return best >= 0;
 }
 
-static bool check_sides(const struct topology *topology, const struct placement_request *request, bool anywhere,
-                        struct placement *placement, struct error *error) {
+static bool check_sides(const struct topology *topology, const struct placement_request *request,
+                        bool anywhere, struct placement *placement, struct error *error) {
     if (request->threads > placement->pirate.count || placement->pirate.count > MAX_PIRATE_THREADS)
-        return fail_usage(error, "--pirate-cpus must name at least as many CPUs as --threads, and at most %d", MAX_PIRATE_THREADS);
+        return fail_usage(
+            error, "--pirate-cpus must name at least as many CPUs as --threads, and at most %d",
+            MAX_PIRATE_THREADS);
     unsigned leader = placement->target.items[0];
     for (size_t i = 0; i < placement->pirate.count + placement->target.count; i++) {
         bool is_pirate = i < placement->pirate.count;
-        unsigned cpu = is_pirate ? placement->pirate.items[i] : placement->target.items[i - placement->pirate.count];
-        int neighbour = is_pirate ? first_inside(topology_private_part(topology, cpu), &placement->target) : -1;
+        unsigned cpu = is_pirate ? placement->pirate.items[i]
+                                 : placement->target.items[i - placement->pirate.count];
+        int neighbour =
+            is_pirate ? first_inside(topology_private_part(topology, cpu), &placement->target) : -1;
         if (neighbour >= 0)
-            return fail_usage(error, "--pirate-cpus: CPU %u shares a core or an L2 with the Target's CPU %d, and would "
-                                     "take more than LLC from it; choose another core", cpu, neighbour);
+            return fail_usage(
+                error,
+                "--pirate-cpus: CPU %u shares a core or an L2 with the Target's CPU %d, and would "
+                "take more than LLC from it; choose another core",
+                cpu, neighbour);
         if (!anywhere && topology_llc(topology, cpu) != topology_llc(topology, leader))
-            return fail_usage(error, "CPUs %u and %u do not share an LLC; choose others for --target-cpus and "
-                                     "--pirate-cpus, or leave those out", leader, cpu);
+            return fail_usage(
+                error,
+                "CPUs %u and %u do not share an LLC; choose others for --target-cpus and "
+                "--pirate-cpus, or leave those out",
+                leader, cpu);
     }
     return true;
 }
 
-static void describe(const struct topology *topology, bool believable, struct placement *placement) {
+static void describe(const struct topology *topology, bool believable,
+                     struct placement *placement) {
     unsigned leader = placement->target.items[0];
     hwloc_obj_t llc = topology_llc(topology, leader);
     placement->is_guest = topology->is_guest;
     placement->llc_bytes = believable && llc ? llc->attr->cache.size : 0;
-    placement->llc_ways = believable && llc && llc->attr->cache.associativity > 0 ? (uint64_t)llc->attr->cache.associativity : 0;
-    placement->line_bytes = llc && is_power_of_two(llc->attr->cache.linesize) ? llc->attr->cache.linesize : 64;
+    placement->llc_ways = believable && llc && llc->attr->cache.associativity > 0
+                              ? (uint64_t)llc->attr->cache.associativity
+                              : 0;
+    placement->line_bytes =
+        llc && is_power_of_two(llc->attr->cache.linesize) ? llc->attr->cache.linesize : 64;
     placement->inclusion_is_known = topology_inclusion(topology, leader, &placement->inclusion);
     placement->target_cpu = topology_identify(topology, leader);
     placement->pirate_cpu = topology_identify(topology, placement->pirate.items[0]);
@@ -180,13 +207,15 @@ static void describe(const struct topology *topology, bool believable, struct pl
     uint64_t private_bytes = 0;
     for (size_t i = 0; i < placement->pirate.count; i++) {
         hwloc_obj_t part = topology_private_part(topology, placement->pirate.items[i]);
-        if (placement->inclusion != INCLUSIVE && hwloc_obj_type_is_dcache(part->type) && first_inside(part, &earlier) < 0)
+        if (placement->inclusion != INCLUSIVE && hwloc_obj_type_is_dcache(part->type) &&
+            first_inside(part, &earlier) < 0)
             private_bytes += part->attr->cache.size;
         placement->private_bytes[i] = private_bytes;
         earlier.items[earlier.count++] = placement->pirate.items[i];
     }
     hwloc_const_nodeset_t nodes = (llc ? llc : core_of(topology, leader))->nodeset;
-    for (int node = hwloc_bitmap_first(nodes); node >= 0 && node < MAX_CPUS; node = hwloc_bitmap_next(nodes, node))
+    for (int node = hwloc_bitmap_first(nodes); node >= 0 && node < MAX_CPUS;
+         node = hwloc_bitmap_next(nodes, node))
         placement->nodes.items[placement->nodes.count++] = (unsigned)node;
 }
 
@@ -207,9 +236,12 @@ static bool choose(const struct topology *topology, const struct placement_reque
     if (!fill_sides(topology, request, anywhere, placement)) {
         char allowed[256];
         hwloc_bitmap_list_snprintf(allowed, sizeof allowed, topology->allowed);
-        return fail(error, "the Target and the Pirate need %zu cores that share an LLC, and the allowed CPUs (%s) have "
-                           "none; widen the cpuset or affinity%s",
-                    1 + max_u64(request->threads, 1), allowed, request->threads > 1 ? ", or lower --threads" : "");
+        return fail(error,
+                    "the Target and the Pirate need %zu cores that share an LLC, and the allowed "
+                    "CPUs (%s) have "
+                    "none; widen the cpuset or affinity%s",
+                    1 + max_u64(request->threads, 1), allowed,
+                    request->threads > 1 ? ", or lower --threads" : "");
     }
     if (!check_sides(topology, request, anywhere, placement, error))
         return false;
@@ -223,10 +255,12 @@ static bool choose(const struct topology *topology, const struct placement_reque
     return true;
 }
 
-bool placement_choose(const struct placement_request *request, struct placement *placement, struct error *error) {
+bool placement_choose(const struct placement_request *request, struct placement *placement,
+                      struct error *error) {
     struct topology topology;
     *placement = (struct placement){0};
-    bool ok = topology_load(&topology, request->topology_path, error) && choose(&topology, request, placement, error);
+    bool ok = topology_load(&topology, request->topology_path, error) &&
+              choose(&topology, request, placement, error);
     topology_free(&topology);
     return ok;
 }

@@ -13,10 +13,10 @@ struct cpus {
 };
 
 struct placement_request {
-    const char *topology_path; /* NULL for this machine */
+    const char *topology_path;             /* NULL for this machine */
     const char *target_cpus, *pirate_cpus; /* lists such as "0,2-3", or NULL */
-    size_t threads;     /* 0 to choose */
-    uint64_t llc_bytes; /* 0 to detect */
+    size_t threads;                        /* 0 to choose */
+    uint64_t llc_bytes;                    /* 0 to detect */
     bool verify;
     bool may_probe; /* where the reported LLC is not believable, go on and leave its size 0 */
 };
@@ -28,12 +28,13 @@ struct placement {
     enum inclusion inclusion;
     bool inclusion_is_known;
     uint64_t private_bytes[MAX_PIRATE_THREADS]; /* as in struct machine */
-    struct cpus nodes; /* the memory nodes beside the LLC */
+    struct cpus nodes;                          /* the memory nodes beside the LLC */
     struct cpu_identity target_cpu, pirate_cpu;
     char model[128];
 };
 
-bool placement_choose(const struct placement_request *request, struct placement *placement, struct error *error);
+bool placement_choose(const struct placement_request *request, struct placement *placement,
+                      struct error *error);
 
 json_t *cpus_json(const struct cpus *cpus);
 

@@ -28,7 +28,8 @@ bool counters_are_available(const struct event_requests *events, struct error *e
     return fail(error, "this machine has no CPU counters; a VM needs its PMU passed through");
 }
 
-static bool fit_sizes(struct plan *plan, uint64_t llc_bytes, uint64_t ways, uint64_t line_bytes, struct error *error) {
+static bool fit_sizes(struct plan *plan, uint64_t llc_bytes, uint64_t ways, uint64_t line_bytes,
+                      struct error *error) {
     struct sizes *sizes = &plan->control.sizes;
     if (!sizes->count)
         sizes_by_ways(sizes, llc_bytes, ways);
@@ -45,23 +46,28 @@ static bool check_within_reach(const struct plan *plan, struct error *error) {
     uint64_t llc_bytes = plan->placement.llc_bytes;
     if (sizes->bytes[sizes->count / 2] >= llc_bytes / 8)
         return true;
-    return fail(error, "most of these sizes are under an eighth of the %s LLC, which no Pirate can leave; pmu could "
-                       "measure --sizes %s:%s", format_bytes(llc_bytes).text, format_bytes(llc_bytes / 8).text,
+    return fail(error,
+                "most of these sizes are under an eighth of the %s LLC, which no Pirate can leave; "
+                "pmu could "
+                "measure --sizes %s:%s",
+                format_bytes(llc_bytes).text, format_bytes(llc_bytes / 8).text,
                 format_bytes(llc_bytes).text);
 }
 
 /* Does something that must happen on one CPU. */
-static bool on_cpu(unsigned cpu, bool (*work)(struct plan *, enum side, struct error *), struct plan *plan, enum side side,
-                   struct error *error) {
+static bool on_cpu(unsigned cpu, bool (*work)(struct plan *, enum side, struct error *),
+                   struct plan *plan, enum side side, struct error *error) {
     cpu_set_t own;
     sched_getaffinity(0, sizeof own, &own);
-    bool ok = (cpus_pin(0, &cpu, 1) || fail(error, "cannot run on CPU %u: %m", cpu)) && work(plan, side, error);
+    bool ok = (cpus_pin(0, &cpu, 1) || fail(error, "cannot run on CPU %u: %m", cpu)) &&
+              work(plan, side, error);
     sched_setaffinity(0, sizeof own, &own);
     return ok;
 }
 
 static bool fit_side(struct plan *plan, enum side side, struct error *error) {
-    return fit_events_here(plan->menus[side], side, plan->control.rules.verify, &plan->fittings[side], error);
+    return fit_events_here(plan->menus[side], side, plan->control.rules.verify,
+                           &plan->fittings[side], error);
 }
 
 static bool probe_llc(struct plan *plan, enum side side, struct error *error) {
@@ -75,8 +81,9 @@ static bool choose_events(struct plan *plan, struct error *error) {
     bool is_local = !plan->request->placement.topology_path;
     for (enum side side = SIDE_TARGET; side <= SIDE_PIRATE; side++) {
         unsigned cpu = (side == SIDE_TARGET ? &placement->target : &placement->pirate)->items[0];
-        plan->menus[side] = event_menu_new(side == SIDE_TARGET ? &placement->target_cpu : &placement->pirate_cpu,
-                                           is_local ? (int)cpu : -1, &plan->request->events, error);
+        plan->menus[side] =
+            event_menu_new(side == SIDE_TARGET ? &placement->target_cpu : &placement->pirate_cpu,
+                           is_local ? (int)cpu : -1, &plan->request->events, error);
         if (!plan->menus[side] || (is_local && !on_cpu(cpu, fit_side, plan, side, error)))
             return false;
     }
@@ -85,18 +92,20 @@ static bool choose_events(struct plan *plan, struct error *error) {
 }
 
 static bool test_machine(struct plan *plan, struct error *error) {
-    return plan->machine && (!plan->control.rules.verify || self_test_run(plan->machine, &plan->self_test, error));
+    return plan->machine &&
+           (!plan->control.rules.verify || self_test_run(plan->machine, &plan->self_test, error));
 }
 
 static bool build_real_machine(struct plan *plan, struct error *error) {
     const struct request *request = plan->request;
-    struct real_setup setup = {.placement = &plan->placement,
-                               .target_group = plan->is_fitted ? &plan->fittings[SIDE_TARGET].group : NULL,
-                               .pirate_group = plan->is_fitted ? &plan->fittings[SIDE_PIRATE].group : NULL,
-                               .launch = &request->launch,
-                               .pid = request->pid,
-                               .stretch = &request->stretch,
-                               .will_pause = request->control.pause_target};
+    struct real_setup setup = {
+        .placement = &plan->placement,
+        .target_group = plan->is_fitted ? &plan->fittings[SIDE_TARGET].group : NULL,
+        .pirate_group = plan->is_fitted ? &plan->fittings[SIDE_PIRATE].group : NULL,
+        .launch = &request->launch,
+        .pid = request->pid,
+        .stretch = &request->stretch,
+        .will_pause = request->control.pause_target};
     if (request->placement.topology_path)
         return true;
     plan->machine = real_machine_new(&setup, &plan->memory, error);
@@ -108,16 +117,19 @@ static bool place(struct plan *plan, bool may_probe, struct error *error) {
     struct placement *placement = &plan->placement;
     wish.may_probe = may_probe && !wish.topology_path;
     plan->is_placed = placement_choose(&wish, placement, error);
-    return plan->is_placed && (placement->llc_bytes || on_cpu(placement->pirate.items[0], probe_llc, plan, SIDE_PIRATE, error)) &&
+    return plan->is_placed &&
+           (placement->llc_bytes ||
+            on_cpu(placement->pirate.items[0], probe_llc, plan, SIDE_PIRATE, error)) &&
            fit_sizes(plan, placement->llc_bytes, placement->llc_ways, placement->line_bytes, error);
 }
 
 static bool plan_pmu(struct plan *plan, struct error *error) {
     const struct request *request = plan->request;
     plan->backend = BACKEND_PMU;
-    return (request->placement.topology_path || counters_are_available(&request->events, error)) && place(plan, false, error) &&
-           (request->backend != BACKEND_AUTO || check_within_reach(plan, error)) && choose_events(plan, error) &&
-           build_real_machine(plan, error);
+    return (request->placement.topology_path || counters_are_available(&request->events, error)) &&
+           place(plan, false, error) &&
+           (request->backend != BACKEND_AUTO || check_within_reach(plan, error)) &&
+           choose_events(plan, error) && build_real_machine(plan, error);
 }
 
 static bool plan_timer(struct plan *plan, struct error *error) {
@@ -137,7 +149,8 @@ static struct stream *open_traced(void *context, struct error *error) {
     const struct request *request = context;
     /* The delay and the duration are the controller's, in simulated time. */
     struct stretch points = {.start = request->stretch.start, .stop = request->stretch.stop};
-    struct trace_options options = {request->sim.line_bytes, request->sim.instruction_refs, &points};
+    struct trace_options options = {request->sim.line_bytes, request->sim.instruction_refs,
+                                    &points};
     return tracer_open(&request->launch, &options, error);
 }
 
@@ -150,11 +163,14 @@ static bool plan_virtual(struct plan *plan, struct error *error) {
     const struct request *request = plan->request;
     struct target_source source = {open_traced, traced_ending, (void *)request};
     plan->virtual_options = request->virtual_options;
-    plan->virtual_options.threads = plan->control.threads ? plan->control.threads : VIRTUAL_PIRATE_CORES;
+    plan->virtual_options.threads =
+        plan->control.threads ? plan->control.threads : VIRTUAL_PIRATE_CORES;
     if (!tracer_is_available(error))
         return false;
     plan->machine = virtual_machine_new(&request->sim, &plan->virtual_options, source, error);
-    return plan->machine && fit_sizes(plan, plan->machine->llc_bytes, last_level(&request->sim)->ways, request->sim.line_bytes, error) &&
+    return plan->machine &&
+           fit_sizes(plan, plan->machine->llc_bytes, last_level(&request->sim)->ways,
+                     request->sim.line_bytes, error) &&
            test_machine(plan, error);
 }
 
@@ -181,7 +197,10 @@ static bool plan_automatically(struct plan *plan, struct error *error) {
         return fail(error, "--pid needs the pmu backend, but %s", plan->why_not_pmu);
     if (plan_sim(plan, error))
         return true;
-    return error->kind == ERROR_USAGE ? false : fail(error, "%s.\n  The pmu backend cannot be used either: %s", error->message, plan->why_not_pmu);
+    return error->kind == ERROR_USAGE
+               ? false
+               : fail(error, "%s.\n  The pmu backend cannot be used either: %s", error->message,
+                      plan->why_not_pmu);
 }
 
 static bool plan_backend(struct plan *plan, struct error *error) {
@@ -196,7 +215,9 @@ static bool plan_backend(struct plan *plan, struct error *error) {
         if (plan->backend == BACKEND_PMU ? plan_pmu(plan, error) : plan_timer(plan, error))
             return true;
         if (error->kind != ERROR_USAGE && !plan->request->pid)
-            error_set(error, ERROR_FAILURE, "%s.\n  --backend sim needs neither counters nor a shared cache", error->message);
+            error_set(error, ERROR_FAILURE,
+                      "%s.\n  --backend sim needs neither counters nor a shared cache",
+                      error->message);
         return false;
     }
 }
@@ -213,7 +234,8 @@ struct plan *plan_new(const struct request *request, struct error *error) {
     control->delay_ns = request->stretch.delay_ns;
     control->duration_ns = request->stretch.duration_ns;
     control->interrupted = request->launch.interrupted;
-    control->rules.weighted = control->rules.schedule != SCHEDULE_FIXED && !control->interval_instructions;
+    control->rules.weighted =
+        control->rules.schedule != SCHEDULE_FIXED && !control->interval_instructions;
     if (plan_backend(plan, error))
         return plan;
     plan_delete(plan);

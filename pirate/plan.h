@@ -7,8 +7,8 @@
 
 struct plan {
     const struct request *request;
-    enum backend backend;  /* never BACKEND_AUTO */
-    char why_not_pmu[1024]; /* where `auto` took another */
+    enum backend backend;            /* never BACKEND_AUTO */
+    char why_not_pmu[1024];          /* where `auto` took another */
     struct control_settings control; /* complete; `sim` uses only its sizes */
 
     bool is_placed;

@@ -7,7 +7,8 @@
 #include <sys/utsname.h>
 
 static const char *count_name(const struct plan *plan, size_t index) {
-    return index < ROLE_COUNT ? role_name((enum role)index) : plan->request->events.extras.names[index - ROLE_COUNT];
+    return index < ROLE_COUNT ? role_name((enum role)index)
+                              : plan->request->events.extras.names[index - ROLE_COUNT];
 }
 
 static json_t *events_json(const struct plan *plan, enum side side) {
@@ -15,10 +16,13 @@ static json_t *events_json(const struct plan *plan, enum side side) {
     const struct fitting *fitting = &plan->fittings[side];
     json_t *events = json_object();
     for (size_t i = 0; menu && i < menu->count; i++) {
-        const struct candidate *chosen = plan->is_fitted ? fitting->chosen[i] : &menu->by_count[i].candidates[0];
+        const struct candidate *chosen =
+            plan->is_fitted ? fitting->chosen[i] : &menu->by_count[i].candidates[0];
         if (side == SIDE_PIRATE && i != ROLE_FETCHES && i > ROLE_CYCLES)
             continue;
-        json_object_set_new(events, count_name(plan, i), chosen ? candidate_json(chosen) : json_pack("{so}", "missing", json_text(fitting->reasons[i])));
+        json_object_set_new(events, count_name(plan, i),
+                            chosen ? candidate_json(chosen)
+                                   : json_pack("{so}", "missing", json_text(fitting->reasons[i])));
     }
     return events;
 }
@@ -46,11 +50,15 @@ static json_t *host_json(const struct plan *plan) {
     set(host, "family", family ? json_string(family->name) : json_null());
     set(host, "virtual_machine", json_boolean(placement->is_guest));
     set(host, "llc_ways", count_json(placement->llc_ways));
-    set(host, "llc_size_from", json_string(plan->request->placement.llc_bytes ? "--llc-size" : plan->llc_was_probed ? "timed loads" : "hwloc"));
+    set(host, "llc_size_from",
+        json_string(plan->request->placement.llc_bytes ? "--llc-size"
+                    : plan->llc_was_probed             ? "timed loads"
+                                                       : "hwloc"));
     set(host, "line_bytes", count_json(placement->line_bytes));
     set(host, "inclusion", json_string(inclusion_name(placement->inclusion)));
     set(host, "inclusion_is_assumed", json_boolean(!placement->inclusion_is_known));
-    set(host, "pirate_private_bytes", json_integer((json_int_t)placement->private_bytes[placement->pirate.count - 1]));
+    set(host, "pirate_private_bytes",
+        json_integer((json_int_t)placement->private_bytes[placement->pirate.count - 1]));
     set(host, "memory_nodes", cpus_json(&placement->nodes));
     if (plan->machine) {
         set(host, "pirate_pages", json_string(page_kind_name(plan->memory.pages)));
@@ -66,7 +74,8 @@ static json_t *settings_json(const struct plan *plan) {
     if (plan->backend != BACKEND_SIM) {
         set(settings, "interval_instructions", count_json(control->interval_instructions));
         set(settings, "interval_ns", count_json(control->interval_ns));
-        set(settings, "threads", control->threads ? count_json(control->threads) : json_string("auto"));
+        set(settings, "threads",
+            control->threads ? count_json(control->threads) : json_string("auto"));
         set(settings, "pause_target", json_boolean(control->pause_target));
         set(settings, "repeat", count_json(control->repeat));
     }
@@ -85,11 +94,13 @@ json_t *plan_json(const struct plan *plan) {
     if (plan->why_not_pmu[0])
         set(root, "why_not_pmu", json_text(plan->why_not_pmu));
     /* A plan that fell back to `sim` still shows how far `pmu` got. */
-    set(root, "llc_bytes", count_json(plan->is_placed ? plan->placement.llc_bytes : last_level(&request->sim)->bytes));
+    set(root, "llc_bytes",
+        count_json(plan->is_placed ? plan->placement.llc_bytes : last_level(&request->sim)->bytes));
     set(root, "target_cpus", plan->is_placed ? cpus_json(&plan->placement.target) : json_array());
     set(root, "pirate_cpus", plan->is_placed ? cpus_json(&plan->placement.pirate) : json_array());
     set(root, "sizes", json_sizes(&plan->control.sizes));
-    set(root, "events", plan->backend == BACKEND_PMU ? events_json(plan, SIDE_TARGET) : json_object());
+    set(root, "events",
+        plan->backend == BACKEND_PMU ? events_json(plan, SIDE_TARGET) : json_object());
     if (plan->backend == BACKEND_PMU)
         set(root, "pirate_events", events_json(plan, SIDE_PIRATE));
     set(root, "machine", host_json(plan));
@@ -113,14 +124,18 @@ void plan_announce(const struct plan *plan, const struct observer *observer) {
         return;
     for (size_t i = 0; plan->is_fitted && i < plan->menus[SIDE_TARGET]->count; i++) {
         if (!fitting->chosen[i])
-            observe_notice(observer, "%s will be empty (%s)", count_name(plan, i), fitting->reasons[i]);
+            observe_notice(observer, "%s will be empty (%s)", count_name(plan, i),
+                           fitting->reasons[i]);
         else if (fitting->chosen[i]->caveat)
-            observe_notice(observer, "%s: %s %s", count_name(plan, i), fitting->chosen[i]->terms[0].name, fitting->chosen[i]->caveat);
+            observe_notice(observer, "%s: %s %s", count_name(plan, i),
+                           fitting->chosen[i]->terms[0].name, fitting->chosen[i]->caveat);
     }
     if (plan->llc_was_probed)
-        observe_notice(observer, "the reported LLC is not believable; timed loads put it at about %s (--llc-size overrides that)",
+        observe_notice(observer,
+                       "the reported LLC is not believable; timed loads put it at about %s "
+                       "(--llc-size overrides that)",
                        format_bytes(plan->placement.llc_bytes).text);
     if (plan->machine && plan->memory.pages == PAGES_SMALL)
-        observe_notice(observer, "the Pirate has no huge pages, so no row will be ok; enable them with: "
-                                 HUGE_PAGES_FIX);
+        observe_notice(observer, "the Pirate has no huge pages, so no row will be ok; enable them "
+                                 "with: " HUGE_PAGES_FIX);
 }

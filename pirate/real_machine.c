@@ -65,7 +65,8 @@ static bool watch_points(struct real_machine *self, struct error *error) {
 static bool attach(struct real_machine *self, struct error *error) {
     self->pid = self->setup.pid;
     return attach_confine(self->pid, &self->target_cpus, &self->guard, error) &&
-           target_counters_attach(&self->counters, self->setup.target_group, self->pid, error) && watch_points(self, error);
+           target_counters_attach(&self->counters, self->setup.target_group, self->pid, error) &&
+           watch_points(self, error);
 }
 
 static bool pause_target(struct machine *machine, bool paused, struct error *error) {
@@ -85,7 +86,9 @@ static bool launch(struct real_machine *self, struct error *error) {
     bool can_pause = !setup->will_pause || pause_target(&self->machine, true, error);
     pause_end(&self->pause);
     return can_pause &&
-           (!setup->target_group || target_counters_await_exec(&self->counters, setup->target_group, self->pid, &setup->placement->target, error)) &&
+           (!setup->target_group ||
+            target_counters_await_exec(&self->counters, setup->target_group, self->pid,
+                                       &setup->placement->target, error)) &&
            watch_points(self, error) && target_release(&self->target, error);
 }
 
@@ -146,8 +149,10 @@ static bool run(struct machine *machine, uint64_t ns, struct error *error) {
     return true;
 }
 
-/* Without a counter for it, all the time since the last look counts as astray if either look did. */
-static bool look_at_affinity(struct real_machine *self, struct reading *reading, struct error *error) {
+/* Without a counter for it, all the time since the last look counts as astray if either look did.
+ */
+static bool look_at_affinity(struct real_machine *self, struct reading *reading,
+                             struct error *error) {
     bool astray;
     if (!attach_has_strayed(self->pid, &self->target_cpus, &astray, error))
         return false;
@@ -160,13 +165,16 @@ static bool look_at_affinity(struct real_machine *self, struct reading *reading,
     return true;
 }
 
-static bool read_machine(struct machine *machine, unsigned parts, struct reading *reading, struct error *error) {
+static bool read_machine(struct machine *machine, unsigned parts, struct reading *reading,
+                         struct error *error) {
     struct real_machine *self = real(machine);
     const volatile sig_atomic_t *resumptions = self->setup.launch->resumptions;
     bool placement = parts & READ_PLACEMENT;
-    bool ok = (!placement || self->counters.on_cpu.count || look_at_affinity(self, reading, error)) &&
-              (!(parts & READ_TARGET) || target_counters_read(&self->counters, placement, reading, error)) &&
-              (!(parts & READ_PIRATE) || pirate_read(self->pirate, reading->threads, error));
+    bool ok =
+        (!placement || self->counters.on_cpu.count || look_at_affinity(self, reading, error)) &&
+        (!(parts & READ_TARGET) ||
+         target_counters_read(&self->counters, placement, reading, error)) &&
+        (!(parts & READ_PIRATE) || pirate_read(self->pirate, reading->threads, error));
     reading->now_ns = now_ns();
     reading->suspensions = resumptions ? (uint64_t)*resumptions : 0;
     return ok;
@@ -180,7 +188,8 @@ static void destroy(struct machine *machine) {
     free(self);
 }
 
-struct machine *real_machine_new(const struct real_setup *setup, struct pirate_memory *memory, struct error *error) {
+struct machine *real_machine_new(const struct real_setup *setup, struct pirate_memory *memory,
+                                 struct error *error) {
     const struct placement *placement = setup->placement;
     struct real_machine *self = allocate(1, sizeof *self, error);
     if (!self)
@@ -203,7 +212,8 @@ struct machine *real_machine_new(const struct real_setup *setup, struct pirate_m
     for (size_t i = 0; i < placement->target.count; i++)
         CPU_SET(placement->target.items[i], &self->target_cpus);
     sched_getaffinity(0, sizeof self->own_cpus, &self->own_cpus);
-    if ((cpus_pin(0, placement->pirate.items, 1) || fail(error, "cannot pin the Pirate: %m")) && chase_init_sparse(&self->chase, error))
+    if ((cpus_pin(0, placement->pirate.items, 1) || fail(error, "cannot pin the Pirate: %m")) &&
+        chase_init_sparse(&self->chase, error))
         self->pirate = pirate_new(placement, setup->pirate_group, error);
     if (!self->pirate) {
         destroy(&self->machine);
@@ -211,6 +221,7 @@ struct machine *real_machine_new(const struct real_setup *setup, struct pirate_m
     }
     *memory = (struct pirate_memory){pirate_pages(self->pirate), pirate_is_bound(self->pirate)};
     if (memory->pages == PAGES_SMALL)
-        text_set(self->machine.flaw, "the Pirate had no huge pages, so it took the cache's sets unevenly");
+        text_set(self->machine.flaw,
+                 "the Pirate had no huge pages, so it took the cache's sets unevenly");
     return &self->machine;
 }

@@ -22,4 +22,5 @@ struct pirate_memory {
 };
 
 /* Pins the calling thread to the Pirate's first CPU until the machine is destroyed. */
-struct machine *real_machine_new(const struct real_setup *setup, struct pirate_memory *memory, struct error *error);
+struct machine *real_machine_new(const struct real_setup *setup, struct pirate_memory *memory,
+                                 struct error *error);

@@ -5,11 +5,12 @@
 static const char *const backend_names[] = {"auto", "pmu", "timer", "sim", "virtual"};
 
 void request_init(struct request *request) {
-    *request = (struct request){.control = {.rules = {.threshold = 0.01, .verify = true}, .seed = 1},
-                                .placement = {.verify = true},
-                                .sim = sim_config_generic(),
-                                .virtual_options = {.pirate_cycles = 5},
-                                .sampling = sampler_defaults()};
+    *request =
+        (struct request){.control = {.rules = {.threshold = 0.01, .verify = true}, .seed = 1},
+                         .placement = {.verify = true},
+                         .sim = sim_config_generic(),
+                         .virtual_options = {.pirate_cycles = 5},
+                         .sampling = sampler_defaults()};
 }
 
 bool backend_parse(const char *name, enum backend *backend, struct error *error) {

@@ -8,7 +8,14 @@
 #include "pirate/virtual_machine.h"
 #include "target_runner/stretch.h"
 
-enum backend { BACKEND_AUTO, BACKEND_PMU, BACKEND_TIMER, BACKEND_SIM, BACKEND_VIRTUAL, BACKEND_COUNT };
+enum backend {
+    BACKEND_AUTO,
+    BACKEND_PMU,
+    BACKEND_TIMER,
+    BACKEND_SIM,
+    BACKEND_VIRTUAL,
+    BACKEND_COUNT
+};
 
 enum statstack_wish { STATSTACK_IF_FREE, STATSTACK_NO, STATSTACK_YES };
 
@@ -17,7 +24,8 @@ struct request {
     struct launch launch; /* its argv is NULL where there is no program */
     pid_t pid;
     struct stretch stretch;
-    struct control_settings control; /* with no sizes for the default ones, and no repeat likewise */
+    struct control_settings
+        control; /* with no sizes for the default ones, and no repeat likewise */
     struct placement_request placement;
     struct event_requests events;
     struct sim_config sim;

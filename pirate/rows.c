@@ -66,7 +66,8 @@ static void close_cycle(struct tally *tally, bool is_complete, uint64_t line_byt
     if (!tally->kept_in_cycle)
         return;
     ratio_sum_add(&tally->spread[METRIC_CPI], sum[ROLE_CYCLES], sum[ROLE_INSTRUCTIONS]);
-    ratio_sum_add(&tally->spread[METRIC_BANDWIDTH], sum[ROLE_FETCHES] * (double)line_bytes, sum[TIME]);
+    ratio_sum_add(&tally->spread[METRIC_BANDWIDTH], sum[ROLE_FETCHES] * (double)line_bytes,
+                  sum[TIME]);
     ratio_sum_add(&tally->spread[METRIC_MISS_RATIO], sum[ROLE_MISSES], sum[ROLE_ACCESSES]);
     ratio_sum_add(&tally->spread[METRIC_FETCH_RATIO], sum[ROLE_FETCHES], sum[ROLE_ACCESSES]);
     ratio_sum_add(&tally->spread[METRIC_MPKI], 1000 * sum[ROLE_MISSES], sum[ROLE_INSTRUCTIONS]);
@@ -79,7 +80,8 @@ static void close_cycle(struct tally *tally, bool is_complete, uint64_t line_byt
 }
 
 static double end_instructions(const struct interval *interval) {
-    return count_to_real(interval->start_instructions) + count_to_real(interval->counts[ROLE_INSTRUCTIONS]);
+    return count_to_real(interval->start_instructions) +
+           count_to_real(interval->counts[ROLE_INSTRUCTIONS]);
 }
 
 /* Tallies the cycle that starts at `first`, and returns where the next does. */
@@ -90,17 +92,23 @@ static size_t add_cycle(const struct rules *rules, const struct intervals *inter
     for (; end < intervals->list.count && all[end].cycle == all[first].cycle; end++)
         visited += !all[end].cut_short;
     /* Its warm-ups belong to it too; the pause before a sampled cycle does not. */
-    bool follows_on = rules->schedule == SCHEDULE_DYNAMIC && first && all[first - 1].run == all[first].run;
+    bool follows_on =
+        rules->schedule == SCHEDULE_DYNAMIC && first && all[first - 1].run == all[first].run;
     double instructions = end_instructions(&all[end - 1]) -
-                          (follows_on ? end_instructions(&all[first - 1]) : count_to_real(all[first].start_instructions));
+                          (follows_on ? end_instructions(&all[first - 1])
+                                      : count_to_real(all[first].start_instructions));
     for (size_t i = first; i < end; i++) {
-        const struct row *row = bsearch(&all[i].cache_bytes, curve->rows.items, curve->rows.count, sizeof *row, compare_u64);
-        double weight = rules->weighted ? ratio(instructions, count_to_real(all[i].counts[ROLE_INSTRUCTIONS])) : 1;
+        const struct row *row = bsearch(&all[i].cache_bytes, curve->rows.items, curve->rows.count,
+                                        sizeof *row, compare_u64);
+        double weight = rules->weighted
+                            ? ratio(instructions, count_to_real(all[i].counts[ROLE_INSTRUCTIONS]))
+                            : 1;
         if (row)
             add_interval(&tallies[row - curve->rows.items], &all[i], weight);
     }
     for (size_t i = 0; i < curve->rows.count; i++)
-        close_cycle(&tallies[i], rules->whole_runs || visited >= curve->rows.count, rules->line_bytes);
+        close_cycle(&tallies[i], rules->whole_runs || visited >= curve->rows.count,
+                    rules->line_bytes);
     return end;
 }
 
@@ -114,9 +122,11 @@ static double clock_change(const struct tally *tally, const struct tally *larges
     return !(target < 0.9 * pirate) && !(fabs(change) > fabs(own)) ? own : change;
 }
 
-static void doubt_row(const struct rules *rules, const struct tally *tally, const struct tally *largest, struct row *row) {
+static void doubt_row(const struct rules *rules, const struct tally *tally,
+                      const struct tally *largest, struct row *row) {
     size_t total = tally->kept + tally->rejected;
-    double fetch_share = ratio(tally->rejected_fetches, tally->rejected_fetches + tally->counts[ROLE_FETCHES]);
+    double fetch_share =
+        ratio(tally->rejected_fetches, tally->rejected_fetches + tally->counts[ROLE_FETCHES]);
     double change = clock_change(tally, largest);
     if ((double)tally->rejected > MAX_REJECTED_SHARE * (double)total)
         row_doubt(row, "%zu of %zu %s were rejected, the last because %s", tally->rejected, total,
@@ -126,25 +136,33 @@ static void doubt_row(const struct rules *rules, const struct tally *tally, cons
     if (rules->whole_runs && tally->complete_cycles < MIN_CYCLES)
         row_doubt(row, "under %d runs were kept; raise --repeat", MIN_CYCLES);
     if (rules->schedule != SCHEDULE_FIXED && tally->complete_cycles < MIN_CYCLES)
-        row_doubt(row, "under %d complete cycles were kept; try --schedule fixed or --repeat", MIN_CYCLES);
+        row_doubt(row, "under %d complete cycles were kept; try --schedule fixed or --repeat",
+                  MIN_CYCLES);
     else if (ratio(row->ci95[METRIC_CPI], row->values[METRIC_CPI]) > MAX_UNCERTAINTY)
-        row_doubt(row, "the CPI varies so much between cycles that it is uncertain by over 5%%; try --schedule fixed or --repeat");
+        row_doubt(row, "the CPI varies so much between cycles that it is uncertain by over 5%%; "
+                       "try --schedule fixed or --repeat");
     if (tally->warm_capped)
         row_doubt(row, "a warm-up hit its cap");
     if (fabs(change) > MAX_CLOCK_CHANGE)
-        row_doubt(row, "the clock rate differed by %+.0f%% from the largest size's; fix the CPU frequency", 100 * change);
+        row_doubt(
+            row,
+            "the clock rate differed by %+.0f%% from the largest size's; fix the CPU frequency",
+            100 * change);
 }
 
-static void fill_row(const struct rules *rules, const struct tally *tally, const struct tally *largest, struct row *row) {
+static void fill_row(const struct rules *rules, const struct tally *tally,
+                     const struct tally *largest, struct row *row) {
     enum verdict shown = tally->kept ? VERDICT_KEPT : VERDICT_REJECTED;
     row->intervals_kept = tally->kept;
     row->intervals_rejected = tally->rejected;
     row->pirate_fetch_ratio = ratio(tally->pirate_fetches[shown], tally->pirate_lines[shown]);
     if (!tally->kept) {
         row->status = tally->rejected ? STATUS_REJECTED : STATUS_UNVISITED;
-        text_set(row->note, "%s", tally->rejected ? tally->least_bad->reason
-                 : rules->schedule == SCHEDULE_FIXED ? "the run ended before this size was measured"
-                                                     : "the Target ended first; try --schedule fixed or --repeat");
+        text_set(row->note, "%s",
+                 tally->rejected ? tally->least_bad->reason
+                 : rules->schedule == SCHEDULE_FIXED
+                     ? "the run ended before this size was measured"
+                     : "the Target ended first; try --schedule fixed or --repeat");
         return;
     }
     row->status = rules->verify ? STATUS_OK : STATUS_UNVERIFIED;
@@ -161,16 +179,21 @@ static void fill_row(const struct rules *rules, const struct tally *tally, const
     doubt_row(rules, tally, largest, row);
 }
 
-static void set_slowdown_from_time(const struct tally *tally, const struct tally *largest, struct row *row) {
-    const struct ratio_sum *own = &tally->spread[METRIC_SLOWDOWN], *base = &largest->spread[METRIC_SLOWDOWN];
+static void set_slowdown_from_time(const struct tally *tally, const struct tally *largest,
+                                   struct row *row) {
+    const struct ratio_sum *own = &tally->spread[METRIC_SLOWDOWN],
+                           *base = &largest->spread[METRIC_SLOWDOWN];
     double time = ratio(own->top, own->bottom), base_time = ratio(base->top, base->bottom);
     row->values[METRIC_SLOWDOWN] = ratio(time, base_time);
-    row->ci95[METRIC_SLOWDOWN] = row->values[METRIC_SLOWDOWN] *
-                                 hypot(ratio(ratio_sum_ci95(own), time), tally == largest ? 0 : ratio(ratio_sum_ci95(base), base_time));
+    row->ci95[METRIC_SLOWDOWN] =
+        row->values[METRIC_SLOWDOWN] *
+        hypot(ratio(ratio_sum_ci95(own), time),
+              tally == largest ? 0 : ratio(ratio_sum_ci95(base), base_time));
     if (tally->kept && !largest->kept) {
         row->status = STATUS_REJECTED;
         text_set(row->note, "no run at the largest size was kept to compare with");
-    } else if (tally->kept && tally != largest && largest->complete_cycles < MIN_CYCLES && row->status == STATUS_OK) {
+    } else if (tally->kept && tally != largest && largest->complete_cycles < MIN_CYCLES &&
+               row->status == STATUS_OK) {
         row_doubt(row, "under %d runs at the largest size were kept; raise --repeat", MIN_CYCLES);
     }
 }

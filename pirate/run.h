@@ -5,5 +5,5 @@
 
 /* Whether or not it succeeds, `measurement` holds what there is to show, and its result's path is
  * set if that was saved. */
-bool run_request(const struct request *request, const struct observer *observer, struct measurement *measurement,
-                 struct error *error);
+bool run_request(const struct request *request, const struct observer *observer,
+                 struct measurement *measurement, struct error *error);

@@ -18,7 +18,8 @@ enum {
 
 bool step_is_over(const struct stepper *stepper) {
     return stepper->target_is_running &&
-           (stepper->machine->over || (stepper->deadline_ns && stepper->now.now_ns >= stepper->deadline_ns));
+           (stepper->machine->over ||
+            (stepper->deadline_ns && stepper->now.now_ns >= stepper->deadline_ns));
 }
 
 bool step_read(struct stepper *stepper, unsigned parts) {
@@ -26,7 +27,8 @@ bool step_read(struct stepper *stepper, unsigned parts) {
 }
 
 static uint64_t since(uint64_t now, uint64_t before) {
-    return now == COUNT_UNKNOWN || before == COUNT_UNKNOWN ? COUNT_UNKNOWN : now - min_u64(now, before);
+    return now == COUNT_UNKNOWN || before == COUNT_UNKNOWN ? COUNT_UNKNOWN
+                                                           : now - min_u64(now, before);
 }
 
 static uint64_t slice_lines(const struct stepper *stepper) {
@@ -52,16 +54,20 @@ static bool run_for(struct stepper *stepper, double ns, unsigned parts) {
     uint64_t step_ns = (uint64_t)fmin(fmax(ns, SHORTEST_STEP_NS), LONGEST_STEP_NS);
     if (stepper->deadline_ns)
         step_ns = min_u64(step_ns, stepper->deadline_ns - before.now_ns);
-    if (!stepper->machine->run(stepper->machine, step_ns, stepper->error) || !step_read(stepper, parts))
+    if (!stepper->machine->run(stepper->machine, step_ns, stepper->error) ||
+        !step_read(stepper, parts))
         return false;
     double elapsed = (double)(stepper->now.now_ns - before.now_ns);
     /* A pace falls by halves at most, so that an idle spell leads to longer steps gradually. */
     if (parts & READ_TARGET)
         stepper->instructions_a_ns =
-            fmax(ratio(count_to_real(since(stepper->now.counts[ROLE_INSTRUCTIONS], before.counts[ROLE_INSTRUCTIONS])), elapsed),
+            fmax(ratio(count_to_real(since(stepper->now.counts[ROLE_INSTRUCTIONS],
+                                           before.counts[ROLE_INSTRUCTIONS])),
+                       elapsed),
                  fmax(stepper->instructions_a_ns / 2, 1e-3));
     if ((parts & READ_PIRATE) && stepper->pirate_bytes)
-        stepper->lines_a_ns = fmax(ratio((double)fewest_lines(stepper, &before), elapsed), stepper->lines_a_ns / 2);
+        stepper->lines_a_ns =
+            fmax(ratio((double)fewest_lines(stepper, &before), elapsed), stepper->lines_a_ns / 2);
     return true;
 }
 
@@ -71,12 +77,16 @@ static bool wait_from_now(struct stepper *stepper, struct span span) {
     uint64_t lines = stepper->pirate_bytes ? span.sweeps * (slice_lines(stepper) + 1) : 0;
     unsigned parts = (span.instructions ? READ_TARGET : 0U) | (lines ? READ_PIRATE : 0U);
     while (!step_is_over(stepper)) {
-        uint64_t done = since(stepper->now.counts[ROLE_INSTRUCTIONS], start.counts[ROLE_INSTRUCTIONS]);
+        uint64_t done =
+            since(stepper->now.counts[ROLE_INSTRUCTIONS], start.counts[ROLE_INSTRUCTIONS]);
         /* Within 1% is near enough. Far from the goal, aim short of it in case the pace rises. */
-        double for_target = time_to(span.instructions, done >= span.instructions / 100 * 99 ? span.instructions : done,
-                                    stepper->instructions_a_ns) * (done < span.instructions / 2 ? 0.7 : 1);
-        double ns = fmax(fmax(for_target, time_to(span.ns, stepper->now.now_ns - start.now_ns, 1)),
-                         lines ? time_to(lines, fewest_lines(stepper, &start), stepper->lines_a_ns) : 0);
+        double for_target = time_to(span.instructions,
+                                    done >= span.instructions / 100 * 99 ? span.instructions : done,
+                                    stepper->instructions_a_ns) *
+                            (done < span.instructions / 2 ? 0.7 : 1);
+        double ns =
+            fmax(fmax(for_target, time_to(span.ns, stepper->now.now_ns - start.now_ns, 1)),
+                 lines ? time_to(lines, fewest_lines(stepper, &start), stepper->lines_a_ns) : 0);
         if (ns == 0)
             break;
         if (!run_for(stepper, ns, parts))
@@ -90,44 +100,53 @@ bool step_wait(struct stepper *stepper, struct span span) {
 }
 
 uint64_t step_pirate_bytes(const struct machine *machine, uint64_t cache_bytes, size_t threads) {
-    uint64_t stolen = (machine->llc_bytes - cache_bytes) / machine->line_bytes * machine->line_bytes;
+    uint64_t stolen =
+        (machine->llc_bytes - cache_bytes) / machine->line_bytes * machine->line_bytes;
     return stolen ? stolen + machine->private_bytes[threads - 1] : 0;
 }
 
-static void describe_pirate(const struct stepper *stepper, const struct reading *before, struct interval *interval) {
+static void describe_pirate(const struct stepper *stepper, const struct reading *before,
+                            struct interval *interval) {
     const struct reading *now = &stepper->now;
     interval->pirate_bytes = stepper->pirate_bytes;
     interval->pirate_threads = stepper->threads;
-    interval->uncertain_bytes = stepper->pirate_bytes ? stepper->machine->private_bytes[stepper->threads - 1] : 0;
+    interval->uncertain_bytes =
+        stepper->pirate_bytes ? stepper->machine->private_bytes[stepper->threads - 1] : 0;
     interval->pirate_sweeps = fewest_lines(stepper, before) / slice_lines(stepper);
-    interval->pirate_instructions = since(now->threads[0].instructions, before->threads[0].instructions);
+    interval->pirate_instructions =
+        since(now->threads[0].instructions, before->threads[0].instructions);
     interval->pirate_cycles = since(now->threads[0].cycles, before->threads[0].cycles);
     interval->pirate_cpu_ns = UINT64_MAX;
     for (size_t i = 0; i < stepper->threads; i++) {
         const struct thread_reading *thread = &now->threads[i], *earlier = &before->threads[i];
-        uint64_t fetches = since(thread->fetches, earlier->fetches), lines = thread->lines - earlier->lines;
-        if (i == 0 || count_ratio(fetches, lines) > count_ratio(interval->pirate_fetches, interval->pirate_lines)) {
+        uint64_t fetches = since(thread->fetches, earlier->fetches),
+                 lines = thread->lines - earlier->lines;
+        if (i == 0 || count_ratio(fetches, lines) >
+                          count_ratio(interval->pirate_fetches, interval->pirate_lines)) {
             interval->pirate_fetches = fetches;
             interval->pirate_lines = lines;
         }
-        interval->pirate_cpu_ns = min_u64(interval->pirate_cpu_ns, thread->cpu_ns - earlier->cpu_ns);
-        interval->uncounted_ns = max_u64(interval->uncounted_ns, since(thread->uncounted_ns, earlier->uncounted_ns));
+        interval->pirate_cpu_ns =
+            min_u64(interval->pirate_cpu_ns, thread->cpu_ns - earlier->cpu_ns);
+        interval->uncounted_ns =
+            max_u64(interval->uncounted_ns, since(thread->uncounted_ns, earlier->uncounted_ns));
     }
 }
 
-void step_describe(const struct stepper *stepper, const struct reading *before, struct interval *interval) {
+void step_describe(const struct stepper *stepper, const struct reading *before,
+                   struct interval *interval) {
     const struct reading *now = &stepper->now;
     int64_t stray_ns = now->stray_least_ns - before->stray_most_ns;
-    *interval = (struct interval){
-        .cache_bytes = stepper->cache_bytes,
-        .start_ns = since(before->now_ns, stepper->run_start_ns),
-        .wall_ns = now->now_ns - before->now_ns,
-        .start_instructions = since(before->counts[ROLE_INSTRUCTIONS], stepper->run_start_instructions),
-        .target_ns = since(now->target_ns, before->target_ns),
-        .uncounted_ns = since(now->uncounted_ns, before->uncounted_ns),
-        .stray_ns = stray_ns > 0 ? (uint64_t)stray_ns : 0,
-        .suspended = now->suspensions != before->suspensions,
-        .cut_short = step_is_over(stepper)};
+    *interval = (struct interval){.cache_bytes = stepper->cache_bytes,
+                                  .start_ns = since(before->now_ns, stepper->run_start_ns),
+                                  .wall_ns = now->now_ns - before->now_ns,
+                                  .start_instructions = since(before->counts[ROLE_INSTRUCTIONS],
+                                                              stepper->run_start_instructions),
+                                  .target_ns = since(now->target_ns, before->target_ns),
+                                  .uncounted_ns = since(now->uncounted_ns, before->uncounted_ns),
+                                  .stray_ns = stray_ns > 0 ? (uint64_t)stray_ns : 0,
+                                  .suspended = now->suspensions != before->suspensions,
+                                  .cut_short = step_is_over(stepper)};
     for (size_t i = 0; i < MAX_COUNTS; i++)
         interval->counts[i] = since(now->counts[i], before->counts[i]);
     describe_pirate(stepper, before, interval);
@@ -156,7 +175,9 @@ static bool warm_pirate(struct stepper *stepper, bool *capped) {
         describe_pirate(stepper, &before, &window);
         sweeps += window.pirate_sweeps;
         double fetch_ratio = count_ratio(window.pirate_fetches, window.pirate_lines);
-        if (rules->verify ? pirate_was_resident(rules, fetch_ratio, stepper->pirate_bytes, stepper->cache_bytes) : sweeps >= 2)
+        if (rules->verify ? pirate_was_resident(rules, fetch_ratio, stepper->pirate_bytes,
+                                                stepper->cache_bytes)
+                          : sweeps >= 2)
             break;
         *capped = sweeps >= PIRATE_WARM_SWEEPS;
         if (*capped)
@@ -165,27 +186,36 @@ static bool warm_pirate(struct stepper *stepper, bool *capped) {
     return true;
 }
 
-/* Only filling the space proves that the Target is warm. A rate that has stopped falling may be that
- * of a loop over an array, which is steady until the array fits, or of a quiet phase. So it ends the
- * wait only if it is low, and after some patience, unless the whole run has hardly fetched. */
-static bool warm_target(struct stepper *stepper, uint64_t gained_lines, struct span patience, bool *capped) {
+/* Only filling the space proves that the Target is warm. A rate that has stopped falling may be
+ * that of a loop over an array, which is steady until the array fits, or of a quiet phase. So it
+ * ends the wait only if it is low, and after some patience, unless the whole run has hardly
+ * fetched. */
+static bool warm_target(struct stepper *stepper, uint64_t gained_lines, struct span patience,
+                        bool *capped) {
     if (!step_read(stepper, READ_TARGET))
         return false;
     const struct reading start = stepper->now;
     if (start.counts[ROLE_FETCHES] == COUNT_UNKNOWN || !stepper->settings->rules.verify)
         return step_wait(stepper, (struct span){patience.instructions, patience.ns, 0});
     uint64_t instructions = 0, fetches = 0;
-    for (double last_rate = INFINITY; !step_is_over(stepper) && fetches < gained_lines && !*capped;) {
-        if (!wait_from_now(stepper, (struct span){.instructions = max_u64(instructions / 4, gained_lines * TARGET_WARM_WINDOW)}))
+    for (double last_rate = INFINITY;
+         !step_is_over(stepper) && fetches < gained_lines && !*capped;) {
+        if (!wait_from_now(
+                stepper, (struct span){.instructions = max_u64(instructions / 4,
+                                                               gained_lines * TARGET_WARM_WINDOW)}))
             return false;
         const uint64_t *now = stepper->now.counts;
-        double rate = count_ratio(now[ROLE_FETCHES] - start.counts[ROLE_FETCHES] - fetches,
-                                  now[ROLE_INSTRUCTIONS] - start.counts[ROLE_INSTRUCTIONS] - instructions);
-        double run_rate = count_ratio(now[ROLE_FETCHES] - stepper->run_start_fetches, now[ROLE_INSTRUCTIONS] - stepper->run_start_instructions);
+        double rate =
+            count_ratio(now[ROLE_FETCHES] - start.counts[ROLE_FETCHES] - fetches,
+                        now[ROLE_INSTRUCTIONS] - start.counts[ROLE_INSTRUCTIONS] - instructions);
+        double run_rate = count_ratio(now[ROLE_FETCHES] - stepper->run_start_fetches,
+                                      now[ROLE_INSTRUCTIONS] - stepper->run_start_instructions);
         instructions = now[ROLE_INSTRUCTIONS] - start.counts[ROLE_INSTRUCTIONS];
         fetches = now[ROLE_FETCHES] - start.counts[ROLE_FETCHES];
-        bool has_settled = rate * NEGLIGIBLE_RATE_INSTRUCTIONS < 1 || (rate * LOW_RATE_INSTRUCTIONS < 1 && rate > 0.9 * last_rate);
-        if (has_settled && (instructions >= gained_lines * TARGET_WARM_PATIENCE || run_rate * NEGLIGIBLE_RATE_INSTRUCTIONS < 1))
+        bool has_settled = rate * NEGLIGIBLE_RATE_INSTRUCTIONS < 1 ||
+                           (rate * LOW_RATE_INSTRUCTIONS < 1 && rate > 0.9 * last_rate);
+        if (has_settled && (instructions >= gained_lines * TARGET_WARM_PATIENCE ||
+                            run_rate * NEGLIGIBLE_RATE_INSTRUCTIONS < 1))
             break;
         *capped = fetches < gained_lines && instructions >= gained_lines * TARGET_WARM_CAP;
         last_rate = rate;
@@ -198,10 +228,11 @@ static bool set_paused(struct stepper *stepper, bool paused) {
            stepper->machine->pause_target(stepper->machine, paused, stepper->error);
 }
 
-bool step_resize(struct stepper *stepper, uint64_t cache_bytes, size_t threads, struct span patience,
-                 struct warmth *warmth) {
+bool step_resize(struct stepper *stepper, uint64_t cache_bytes, size_t threads,
+                 struct span patience, struct warmth *warmth) {
     struct machine *machine = stepper->machine;
-    uint64_t gained_lines = (cache_bytes - min_u64(cache_bytes, stepper->cache_bytes)) / machine->line_bytes;
+    uint64_t gained_lines =
+        (cache_bytes - min_u64(cache_bytes, stepper->cache_bytes)) / machine->line_bytes;
     *warmth = (struct warmth){0};
     stepper->cache_bytes = cache_bytes;
     stepper->threads = threads;
@@ -212,5 +243,6 @@ bool step_resize(struct stepper *stepper, uint64_t cache_bytes, size_t threads, 
         if (!set_paused(stepper, false) || !warmed)
             return false;
     }
-    return !gained_lines || !stepper->target_is_running || warm_target(stepper, gained_lines, patience, &warmth->target_capped);
+    return !gained_lines || !stepper->target_is_running ||
+           warm_target(stepper, gained_lines, patience, &warmth->target_capped);
 }

@@ -35,13 +35,14 @@ struct warmth {
     bool pirate_capped, target_capped;
 };
 
-/* Leaves the Target `cache_bytes`, and waits for whichever side gained to fill its space. `patience`
- * is how long the Target gets where its fetches are not counted. */
-bool step_resize(struct stepper *stepper, uint64_t cache_bytes, size_t threads, struct span patience,
-                 struct warmth *warmth);
+/* Leaves the Target `cache_bytes`, and waits for whichever side gained to fill its space.
+ * `patience` is how long the Target gets where its fetches are not counted. */
+bool step_resize(struct stepper *stepper, uint64_t cache_bytes, size_t threads,
+                 struct span patience, struct warmth *warmth);
 
 /* Fills in what happened between `before` and now. */
-void step_describe(const struct stepper *stepper, const struct reading *before, struct interval *interval);
+void step_describe(const struct stepper *stepper, const struct reading *before,
+                   struct interval *interval);
 
 /* Runs one interval, and fills in what was counted. */
 bool step_measure(struct stepper *stepper, struct span span, struct interval *interval);

@@ -7,21 +7,26 @@
 
 enum { ATTACH_ATTEMPTS = 50 };
 
-bool target_counters_await_exec(struct target_counters *counters, const struct group *group, pid_t pid,
-                                const struct cpus *cpus, struct error *error) {
+bool target_counters_await_exec(struct target_counters *counters, const struct group *group,
+                                pid_t pid, const struct cpus *cpus, struct error *error) {
     counters->clock = group_of_task_clock();
-    bool ok = array_reserve(&counters->by_thread, 1, error) && array_reserve(&counters->on_cpu, cpus->count, error) &&
-              counters_open(&counters->by_thread.items[counters->by_thread.count++], group, pid, -1, COUNT_FROM_EXEC, error);
+    bool ok = array_reserve(&counters->by_thread, 1, error) &&
+              array_reserve(&counters->on_cpu, cpus->count, error) &&
+              counters_open(&counters->by_thread.items[counters->by_thread.count++], group, pid, -1,
+                            COUNT_FROM_EXEC, error);
     for (size_t i = 0; ok && i < cpus->count; i++)
-        ok = counters_open(&counters->on_cpu.items[counters->on_cpu.count++], &counters->clock, pid, (int)cpus->items[i], COUNT_FROM_EXEC, error);
+        ok = counters_open(&counters->on_cpu.items[counters->on_cpu.count++], &counters->clock, pid,
+                           (int)cpus->items[i], COUNT_FROM_EXEC, error);
     return ok || fail_within(error, "cannot count the Target");
 }
 
-static bool open_threads(struct target_counters *counters, const struct group *group, const struct pids *threads, struct error *error) {
+static bool open_threads(struct target_counters *counters, const struct group *group,
+                         const struct pids *threads, struct error *error) {
     if (!array_reserve(&counters->by_thread, threads->list.count, error))
         return false;
     for (size_t i = 0; i < threads->list.count; i++) {
-        if (counters_open(&counters->by_thread.items[counters->by_thread.count], group, threads->list.items[i], -1, COUNT_FAMILY, error))
+        if (counters_open(&counters->by_thread.items[counters->by_thread.count], group,
+                          threads->list.items[i], -1, COUNT_FAMILY, error))
             counters->by_thread.count++;
         else if (errno != ESRCH)
             return false;
@@ -29,13 +34,15 @@ static bool open_threads(struct target_counters *counters, const struct group *g
     return true;
 }
 
-bool target_counters_attach(struct target_counters *counters, const struct group *group, pid_t pid, struct error *error) {
+bool target_counters_attach(struct target_counters *counters, const struct group *group, pid_t pid,
+                            struct error *error) {
     struct pids before = {0}, after = {0};
     bool ok = true, settled = false;
     /* A thread that appears meanwhile may or may not have inherited a group, so start again. */
     for (int attempt = 0; ok && !settled && attempt < ATTACH_ATTEMPTS; attempt++) {
         target_counters_close(counters);
-        ok = procfs_list_threads(pid, &before, error) && open_threads(counters, group, &before, error) &&
+        ok = procfs_list_threads(pid, &before, error) &&
+             open_threads(counters, group, &before, error) &&
              procfs_list_threads(pid, &after, error);
         settled = true;
         for (size_t i = 0; ok && i < after.list.count; i++)
@@ -44,7 +51,10 @@ bool target_counters_attach(struct target_counters *counters, const struct group
     free(before.list.items);
     free(after.list.items);
     if (ok && !settled)
-        return fail(error, "process %d starts threads too quickly to count them all; run it under pirate-run instead", (int)pid);
+        return fail(error,
+                    "process %d starts threads too quickly to count them all; run it under "
+                    "pirate-run instead",
+                    (int)pid);
     return ok && (counters->by_thread.count || fail(error, "process %d has ended", (int)pid));
 }
 
@@ -58,7 +68,8 @@ void target_counters_close(struct target_counters *counters) {
     *counters = (struct target_counters){0};
 }
 
-static bool add_all(const struct counters *list, size_t count, struct counters_reading *sum, struct error *error) {
+static bool add_all(const struct counters *list, size_t count, struct counters_reading *sum,
+                    struct error *error) {
     *sum = (struct counters_reading){0};
     for (size_t i = 0; i < count; i++) {
         if (!counters_add_reading(&list[i], sum, error))
@@ -67,7 +78,8 @@ static bool add_all(const struct counters *list, size_t count, struct counters_r
     return true;
 }
 
-bool target_counters_read(const struct target_counters *counters, bool placement, struct reading *reading, struct error *error) {
+bool target_counters_read(const struct target_counters *counters, bool placement,
+                          struct reading *reading, struct error *error) {
     /* The reads are not simultaneous, so the time on its own CPUs is read before and after. */
     size_t cpu_count = placement ? counters->on_cpu.count : 0;
     struct counters_reading before, total, after;

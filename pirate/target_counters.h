@@ -12,13 +12,16 @@ struct target_counters {
 };
 
 /* For a child that has yet to exec. */
-bool target_counters_await_exec(struct target_counters *counters, const struct group *group, pid_t pid,
-                                const struct cpus *cpus, struct error *error);
+bool target_counters_await_exec(struct target_counters *counters, const struct group *group,
+                                pid_t pid, const struct cpus *cpus, struct error *error);
 
 /* For a running process. Inheritance covers only threads made later, so each gets a group. */
-bool target_counters_attach(struct target_counters *counters, const struct group *group, pid_t pid, struct error *error);
+bool target_counters_attach(struct target_counters *counters, const struct group *group, pid_t pid,
+                            struct error *error);
 
 void target_counters_close(struct target_counters *counters);
 
-/* Fills in the Target's part of a reading, and its time astray if `placement` and that is counted. */
-bool target_counters_read(const struct target_counters *counters, bool placement, struct reading *reading, struct error *error);
+/* Fills in the Target's part of a reading, and its time astray if `placement` and that is counted.
+ */
+bool target_counters_read(const struct target_counters *counters, bool placement,
+                          struct reading *reading, struct error *error);

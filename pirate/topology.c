@@ -1,6 +1,7 @@
 #include "pirate/topology.h"
 
 #include "common/files.h"
+#include "common/text.h"
 #include "common/units.h"
 
 #include <string.h>
@@ -26,9 +27,13 @@ bool topology_load(struct topology *topology, const char *path, struct error *er
         return fail_usage(error, "--topology: cannot read %s: %m", path);
     if (hwloc_topology_init(&topology->hwloc) != 0)
         return fail(error, "cannot start hwloc: %m");
-    if ((path && hwloc_topology_set_xml(topology->hwloc, path) != 0) || hwloc_topology_load(topology->hwloc) != 0)
-        return path ? fail_usage(error, "--topology: hwloc cannot read %s; write one with: lstopo FILE.xml", path)
-                    : fail(error, "hwloc cannot read this machine's topology: %m");
+    if ((path && hwloc_topology_set_xml(topology->hwloc, path) != 0) ||
+        hwloc_topology_load(topology->hwloc) != 0)
+        return path
+                   ? fail_usage(error,
+                                "--topology: hwloc cannot read %s; write one with: lstopo FILE.xml",
+                                path)
+                   : fail(error, "hwloc cannot read this machine's topology: %m");
     topology->allowed = hwloc_bitmap_dup(hwloc_topology_get_allowed_cpuset(topology->hwloc));
     hwloc_bitmap_t bound = hwloc_bitmap_alloc();
     bool ok = topology->allowed && bound;
@@ -36,8 +41,10 @@ bool topology_load(struct topology *topology, const char *path, struct error *er
         hwloc_bitmap_and(topology->allowed, topology->allowed, bound);
     hwloc_bitmap_free(bound);
     if (ok)
-        hwloc_bitmap_and(topology->allowed, topology->allowed, hwloc_topology_get_topology_cpuset(topology->hwloc));
-    return (ok && !hwloc_bitmap_iszero(topology->allowed)) || fail(error, "hwloc finds no CPU that may be used");
+        hwloc_bitmap_and(topology->allowed, topology->allowed,
+                         hwloc_topology_get_topology_cpuset(topology->hwloc));
+    return (ok && !hwloc_bitmap_iszero(topology->allowed)) ||
+           fail(error, "hwloc finds no CPU that may be used");
 }
 
 void topology_free(struct topology *topology) {
@@ -78,7 +85,8 @@ static bool is_atom(const struct topology *topology, unsigned cpu, int *efficien
     struct hwloc_info_s *infos = NULL;
     int kind = hwloc_cpukinds_get_by_cpuset(topology->hwloc, cpu_object(topology, cpu)->cpuset, 0);
     *efficiency = -1;
-    if (kind < 0 || hwloc_cpukinds_get_info(topology->hwloc, (unsigned)kind, NULL, efficiency, &count, &infos, 0) != 0)
+    if (kind < 0 || hwloc_cpukinds_get_info(topology->hwloc, (unsigned)kind, NULL, efficiency,
+                                            &count, &infos, 0) != 0)
         return false;
     for (unsigned i = 0; i < count; i++) {
         if (strcmp(infos[i].name, "CoreType") == 0)
@@ -87,7 +95,8 @@ static bool is_atom(const struct topology *topology, unsigned cpu, int *efficien
     /* Where the type is not recorded, E-cores show by sharing an L2. */
     hwloc_obj_t part = topology_private_part(topology, cpu);
     return hwloc_cpukinds_get_nr(topology->hwloc, 0) > 1 &&
-           hwloc_get_nbobjs_inside_cpuset_by_type(topology->hwloc, part->cpuset, HWLOC_OBJ_CORE) > 1;
+           hwloc_get_nbobjs_inside_cpuset_by_type(topology->hwloc, part->cpuset, HWLOC_OBJ_CORE) >
+               1;
 }
 
 int topology_kind_rank(const struct topology *topology, unsigned cpu) {
@@ -101,7 +110,8 @@ int topology_kind_rank(const struct topology *topology, unsigned cpu) {
 bool topology_llc_is_believable(const struct topology *topology, hwloc_obj_t llc) {
     if (!llc || !llc->attr->cache.size || llc->attr->cache.size > 2 * GIB)
         return false;
-    return !topology->is_guest || llc->attr->cache.associativity > 0 || llc->attr->cache.size <= 128 * MIB;
+    return !topology->is_guest || llc->attr->cache.associativity > 0 ||
+           llc->attr->cache.size <= 128 * MIB;
 }
 
 static const char *info_of(const struct topology *topology, unsigned cpu, const char *name) {
@@ -119,6 +129,14 @@ static unsigned number_of(const struct topology *topology, unsigned cpu, const c
 
 struct cpu_identity topology_identify(const struct topology *topology, unsigned cpu) {
     const char *vendor = info_of(topology, cpu, "CPUVendor");
+    char path[128], midr[32];
+    text_set(path, "/sys/devices/system/cpu/cpu%u/regs/identification/midr_el1", cpu);
+    /* hwloc 2.9 does not name the parts of arm64 CPUs. */
+    if (hwloc_topology_is_thissystem(topology->hwloc) && read_small_file(path, midr, sizeof midr)) {
+        unsigned long bits = strtoul(midr, NULL, 16);
+        return (struct cpu_identity){
+            .vendor = VENDOR_ARM, .family = bits >> 24 & 0xff, .model = bits >> 4 & 0xfff};
+    }
     if (*info_of(topology, cpu, "CPUImplementer"))
         return (struct cpu_identity){.vendor = VENDOR_ARM,
                                      .family = number_of(topology, cpu, "CPUImplementer"),
@@ -145,31 +163,41 @@ bool topology_inclusion(const struct topology *topology, unsigned cpu, enum incl
     const char *reported = llc ? hwloc_obj_get_info_by_name(llc, "Inclusive") : NULL;
     struct cpu_identity identity = topology_identify(topology, cpu);
     const struct family *family = family_of(&identity);
-    *inclusion = family ? family->inclusion : identity.vendor == VENDOR_AMD ? EXCLUSIVE : NON_INCLUSIVE;
-    if (reported && (strcmp(reported, "1") == 0) != (*inclusion == INCLUSIVE) && !(family && topology->is_guest))
+    *inclusion = family                          ? family->inclusion
+                 : identity.vendor == VENDOR_AMD ? EXCLUSIVE
+                                                 : NON_INCLUSIVE;
+    if (reported && (strcmp(reported, "1") == 0) != (*inclusion == INCLUSIVE) &&
+        !(family && topology->is_guest))
         *inclusion = *inclusion == INCLUSIVE ? NON_INCLUSIVE : INCLUSIVE;
     return reported || (family && family->vendor != VENDOR_ARM);
 }
 
-static bool describe_caches(const struct topology *topology, struct sim_config *config, struct error *error) {
+static bool describe_caches(const struct topology *topology, struct sim_config *config,
+                            struct error *error) {
     int best = hwloc_bitmap_first(topology->allowed);
     for (int cpu = best; cpu >= 0; cpu = hwloc_bitmap_next(topology->allowed, cpu)) {
-        if (topology_kind_rank(topology, (unsigned)cpu) > topology_kind_rank(topology, (unsigned)best))
+        if (topology_kind_rank(topology, (unsigned)cpu) >
+            topology_kind_rank(topology, (unsigned)best))
             best = cpu;
     }
     hwloc_obj_t llc = topology_llc(topology, (unsigned)best);
     if (!topology_llc_is_believable(topology, llc))
-        return fail_usage(error,
-                          "--machine host: this machine reports %s%s; describe the real caches with --cache",
-                          llc ? format_bytes(llc->attr->cache.size).text : "no cache",
-                          llc ? " of LLC, which is not believable" : "");
+        return fail_usage(
+            error,
+            "--machine host: this machine reports %s%s; describe the real caches with --cache",
+            llc ? format_bytes(llc->attr->cache.size).text : "no cache",
+            llc ? " of LLC, which is not believable" : "");
     struct level levels[MAX_LEVELS];
     size_t count = 0;
-    for (hwloc_obj_t object = cpu_object(topology, (unsigned)best); object && count < MAX_LEVELS; object = object->parent) {
+    for (hwloc_obj_t object = cpu_object(topology, (unsigned)best); object && count < MAX_LEVELS;
+         object = object->parent) {
         if (!is_cache(object))
             continue;
         int ways = object->attr->cache.associativity;
-        levels[count++] = (struct level){object->attr->cache.size, ways < 0 ? WAYS_FULL : ways ? (uint64_t)ways : 16,
+        levels[count++] = (struct level){object->attr->cache.size,
+                                         ways < 0 ? WAYS_FULL
+                                         : ways   ? (uint64_t)ways
+                                                  : 16,
                                          POLICY_LRU, NON_INCLUSIVE};
     }
     if (count > 1)

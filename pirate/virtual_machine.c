@@ -10,14 +10,15 @@ enum {
     TARGET_EVENTS_A_TURN = 32,
     PIRATE_LINES_A_TURN = 64,
     IDLE_CYCLES_A_TURN = 4096,
-    DESCHEDULE_PERIOD_CYCLES = 1000000,
+    DESCHEDULE_PERIOD_CYCLES = 100000,
     PIRATE_INSTRUCTIONS_A_LINE = 2,
 };
 
 #define THROTTLED_SHARE 0.8
 #define PIRATE_ADDRESS (UINT64_C(0xffff) << 48) /* where no Target's lines are */
 
-static const char *const fault_names[] = {"deschedule", "other-llc", "migrate", "silent-counter", "multiplex", "stray", "throttle"};
+static const char *const fault_names[] = {"deschedule", "other-llc", "migrate", "silent-counter",
+                                          "multiplex",  "stray",     "throttle"};
 
 struct virtual_thread {
     uint64_t first, count, next; /* lines of the Pirate's memory */
@@ -57,7 +58,8 @@ json_t *virtual_options_json(const struct virtual_options *options) {
         if (options->faults[i])
             json_array_append_new(faults, json_string(fault_names[i]));
     }
-    return json_pack("{sfsiso}", "pirate_cycles_a_line", options->pirate_cycles, "pirate_cores", (int)options->threads, "faults", faults);
+    return json_pack("{sfsiso}", "pirate_cycles_a_line", options->pirate_cycles, "pirate_cores",
+                     (int)options->threads, "faults", faults);
 }
 
 static struct virtual_machine *virtual(struct machine *machine) {
@@ -86,10 +88,12 @@ static void sweep_lines(struct virtual_machine *self, size_t index, uint64_t lin
 /* Lets the Pirate and the clocks catch up with the Target. Returns the time that took. */
 static double pass_cycles(struct virtual_machine *self, double cycles) {
     const bool *faults = self->options.faults;
-    double ns = cycles / self->config.clock_ghz / (faults[FAULT_THROTTLE] && self->pirate_lines ? THROTTLED_SHARE : 1);
+    double ns = cycles / self->config.clock_ghz /
+                (faults[FAULT_THROTTLE] && self->pirate_lines ? THROTTLED_SHARE : 1);
     self->now_ns += ns;
     self->cycles += cycles;
-    if (faults[FAULT_DESCHEDULE] && fmod(self->cycles, DESCHEDULE_PERIOD_CYCLES) < DESCHEDULE_PERIOD_CYCLES / 10.0)
+    if (faults[FAULT_DESCHEDULE] &&
+        fmod(self->cycles, DESCHEDULE_PERIOD_CYCLES) < DESCHEDULE_PERIOD_CYCLES / 10.0)
         return ns;
     self->pirate_ns += ns;
     self->pirate_cycles += cycles;
@@ -142,8 +146,9 @@ static bool test_sharing(struct machine *machine, struct sharing_test *test, str
     const struct sim_config *config = &self->config;
     size_t common_level = config->level_count - 1 + self->pirate_home;
     (void)error;
-    *test = (struct sharing_test){.round_trip_ns = 2 * config->latency_cycles[common_level] / config->clock_ghz,
-                                  .memory_ns = config->latency_cycles[config->level_count] / config->clock_ghz};
+    *test = (struct sharing_test){
+        .round_trip_ns = 2 * config->latency_cycles[common_level] / config->clock_ghz,
+        .memory_ns = config->latency_cycles[config->level_count] / config->clock_ghz};
     return true;
 }
 
@@ -163,7 +168,8 @@ static bool start(struct machine *machine, struct error *error) {
     if (!self->stream)
         return false;
     runner_begin(&self->runner, self->stream);
-    self->runner.space = address_space(self->runs++ << 8); /* a new process finds none of its lines cached */
+    self->runner.space =
+        address_space(self->runs++ << 8); /* a new process finds none of its lines cached */
     self->pirate_home |= self->options.faults[FAULT_MIGRATE];
     do {
         if (!step_target(self, error))
@@ -175,7 +181,8 @@ static bool start(struct machine *machine, struct error *error) {
 
 static bool run(struct machine *machine, uint64_t ns, struct error *error) {
     struct virtual_machine *self = virtual(machine);
-    for (double end = self->now_ns + (double)ns; self->now_ns < end && !(self->stream && machine->over);) {
+    for (double end = self->now_ns + (double)ns;
+         self->now_ns < end && !(self->stream && machine->over);) {
         if (!self->stream || self->paused)
             pass_cycles(self, IDLE_CYCLES_A_TURN);
         else if (!step_target(self, error))
@@ -190,7 +197,8 @@ static bool pause_target(struct machine *machine, bool paused, struct error *err
     return true;
 }
 
-static bool read_machine(struct machine *machine, unsigned parts, struct reading *reading, struct error *error) {
+static bool read_machine(struct machine *machine, unsigned parts, struct reading *reading,
+                         struct error *error) {
     const struct virtual_machine *self = virtual(machine);
     const struct sim_counts *counts = &self->runner.core->counts;
     (void)parts, (void)error;
@@ -204,14 +212,16 @@ static bool read_machine(struct machine *machine, unsigned parts, struct reading
     reading->counts[ROLE_FETCHES] = counts->fetches;
     reading->target_ns = (uint64_t)self->target_ns;
     reading->uncounted_ns = self->options.faults[FAULT_MULTIPLEX] ? reading->target_ns / 2 : 0;
-    reading->stray_least_ns = reading->stray_most_ns = self->options.faults[FAULT_STRAY] ? (int64_t)self->target_ns : 0;
+    reading->stray_least_ns = reading->stray_most_ns =
+        self->options.faults[FAULT_STRAY] ? (int64_t)self->target_ns : 0;
     for (size_t i = 0; i < self->options.threads; i++) {
         uint64_t lines = self->threads[i].lines;
-        reading->threads[i] = (struct thread_reading){.lines = lines,
-                                                      .fetches = pirate_fetches(self, i),
-                                                      .instructions = lines * PIRATE_INSTRUCTIONS_A_LINE,
-                                                      .cycles = (uint64_t)self->pirate_cycles,
-                                                      .cpu_ns = (uint64_t)self->pirate_ns};
+        reading->threads[i] =
+            (struct thread_reading){.lines = lines,
+                                    .fetches = pirate_fetches(self, i),
+                                    .instructions = lines * PIRATE_INSTRUCTIONS_A_LINE,
+                                    .cycles = (uint64_t)self->pirate_cycles,
+                                    .cpu_ns = (uint64_t)self->pirate_ns};
     }
     return true;
 }
@@ -238,7 +248,9 @@ static void destroy(struct machine *machine) {
 
 static struct hierarchy *build_hierarchy(const struct virtual_machine *self, struct error *error) {
     const struct sim_config *config = &self->config;
-    struct hierarchy *hierarchy = hierarchy_new(config, level_geometry(last_level(config), config->line_bytes), 1 + self->options.threads, error);
+    struct hierarchy *hierarchy =
+        hierarchy_new(config, level_geometry(last_level(config), config->line_bytes),
+                      1 + self->options.threads, error);
     /* A sweep never hits in an L1, and --pirate-cycles stands for its prefetching. */
     for (size_t i = 1; hierarchy && i < hierarchy->core_count; i++) {
         struct core *core = &hierarchy->cores[i];
@@ -250,7 +262,8 @@ static struct hierarchy *build_hierarchy(const struct virtual_machine *self, str
     return hierarchy;
 }
 
-struct machine *virtual_machine_new(const struct sim_config *config, const struct virtual_options *options,
+struct machine *virtual_machine_new(const struct sim_config *config,
+                                    const struct virtual_options *options,
                                     struct target_source source, struct error *error) {
     struct virtual_machine *self = allocate(1, sizeof *self, error);
     if (!self)
@@ -274,7 +287,9 @@ struct machine *virtual_machine_new(const struct sim_config *config, const struc
                                      .line_bytes = config->line_bytes,
                                      .max_threads = options->threads,
                                      .is_guest = true};
-    for (size_t i = 0; config->level_count > 1 && last_level(config)->inclusion != INCLUSIVE && i < options->threads; i++)
+    for (size_t i = 0; config->level_count > 1 && last_level(config)->inclusion != INCLUSIVE &&
+                       i < options->threads;
+         i++)
         self->machine.private_bytes[i] = (i + 1) * config->levels[config->level_count - 2].bytes;
     self->hierarchies[0] = build_hierarchy(self, error);
     if (self->hierarchies[0] && has_other_llc)

@@ -33,5 +33,6 @@ struct virtual_options {
 bool fault_parse(const char *name, struct virtual_options *options, struct error *error);
 json_t *virtual_options_json(const struct virtual_options *options);
 
-struct machine *virtual_machine_new(const struct sim_config *config, const struct virtual_options *options,
+struct machine *virtual_machine_new(const struct sim_config *config,
+                                    const struct virtual_options *options,
                                     struct target_source source, struct error *error);

@@ -43,7 +43,9 @@ static void guard_affinity(void *context, int socket) {
     for (size_t i = 0; i < confinement->saved.count; i++)
         restore(confinement, confinement->saved.items[i].thread);
     bool changed = true;
-    for (int pass = 0; changed && pass < MOST_PASSES && procfs_list_threads(confinement->pid, &threads, &ignored); pass++) {
+    for (int pass = 0;
+         changed && pass < MOST_PASSES && procfs_list_threads(confinement->pid, &threads, &ignored);
+         pass++) {
         changed = false;
         for (size_t i = 0; i < threads.list.count; i++)
             changed |= restore(confinement, threads.list.items[i]);
@@ -54,14 +56,16 @@ static void guard_affinity(void *context, int socket) {
 static bool save(struct confinement *confinement, const struct pids *threads, struct error *error) {
     for (size_t i = 0; i < threads->list.count; i++) {
         struct saved_affinity saved = {.thread = threads->list.items[i]};
-        if (sched_getaffinity(saved.thread, sizeof saved.cpus, &saved.cpus) == 0 && !array_push(&confinement->saved, saved, error))
+        if (sched_getaffinity(saved.thread, sizeof saved.cpus, &saved.cpus) == 0 &&
+            !array_push(&confinement->saved, saved, error))
             return false;
     }
     return confinement->saved.count || fail(error, "process %d has ended", (int)confinement->pid);
 }
 
 /* A thread that is started by one not yet pinned is caught by the next pass. */
-static bool pin_all(const struct confinement *confinement, struct pids *threads, struct error *error) {
+static bool pin_all(const struct confinement *confinement, struct pids *threads,
+                    struct error *error) {
     bool changed = true;
     for (int pass = 0; changed && pass < MOST_PASSES; pass++) {
         changed = false;
@@ -69,11 +73,14 @@ static bool pin_all(const struct confinement *confinement, struct pids *threads,
             return false;
         for (size_t i = 0; i < threads->list.count; i++) {
             pid_t thread = threads->list.items[i];
-            if (is_on(thread, &confinement->cpus) )
+            if (is_on(thread, &confinement->cpus))
                 continue;
             changed = true;
-            if (sched_setaffinity(thread, sizeof confinement->cpus, &confinement->cpus) != 0 && errno != ESRCH)
-                return fail(error, "cannot move process %d to the Target's CPUs: %m; run as its user and in its cpuset",
+            if (sched_setaffinity(thread, sizeof confinement->cpus, &confinement->cpus) != 0 &&
+                errno != ESRCH)
+                return fail(error,
+                            "cannot move process %d to the Target's CPUs: %m; run as its user and "
+                            "in its cpuset",
                             (int)confinement->pid);
         }
     }
@@ -86,7 +93,8 @@ bool attach_confine(pid_t pid, const cpu_set_t *cpus, struct helper *guard, stru
     char ready;
     bool ok = procfs_list_threads(pid, &threads, error) && save(&confinement, &threads, error) &&
               helper_start(guard, guard_affinity, &confinement, error) &&
-              (TEMP_FAILURE_RETRY(read(guard->socket, &ready, 1)) == 1 || fail(error, "the helper process died")) &&
+              (TEMP_FAILURE_RETRY(read(guard->socket, &ready, 1)) == 1 ||
+               fail(error, "the helper process died")) &&
               pin_all(&confinement, &threads, error);
     free(threads.list.items);
     free(confinement.saved.items);

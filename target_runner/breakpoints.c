@@ -47,10 +47,13 @@ static void update_code(const struct watcher *watcher, pid_t thread) {
     text_set(path, "/proc/%d/mem", (int)thread);
     int memory = open(path, O_WRONLY);
     for (size_t i = 0; memory >= 0 && i < POINTS; i++) {
-        size_t point = (watcher->armed + 1 + i) % POINTS; /* the armed one last: they may coincide */
+        size_t point =
+            (watcher->armed + 1 + i) % POINTS; /* the armed one last: they may coincide */
         const struct code_point *code = watcher->points[point];
-        uint64_t address = code->name ? procfs_address_of(thread, code->file.text, code->offset) : 0;
-        if (address && pwrite(memory, point == watcher->armed ? trap : watcher->originals[point], sizeof trap, (off_t)address) < 0)
+        uint64_t address =
+            code->name ? procfs_address_of(thread, code->file.text, code->offset) : 0;
+        if (address && pwrite(memory, point == watcher->armed ? trap : watcher->originals[point],
+                              sizeof trap, (off_t)address) < 0)
             break;
     }
     if (memory >= 0)
@@ -75,7 +78,8 @@ static bool rewind_trap(const struct watcher *watcher, pid_t thread, bool *was_a
     PC_OF(registers) -= PC_PAST_TRAP;
     for (size_t point = 0; point < POINTS; point++) {
         const struct code_point *code = watcher->points[point];
-        if (code->name && procfs_address_of(thread, code->file.text, code->offset) == PC_OF(registers)) {
+        if (code->name &&
+            procfs_address_of(thread, code->file.text, code->offset) == PC_OF(registers)) {
             is_ours = true;
             *was_armed |= point == watcher->armed;
         }
@@ -89,7 +93,8 @@ static int pass_point(struct watcher *watcher, pid_t thread) {
     char resume;
     int status = 0;
     arm(watcher, POINTS);
-    if (write(watcher->socket, "", 1) != 1 || read(watcher->socket, &resume, 1) != 1 || next == POINTS)
+    if (write(watcher->socket, "", 1) != 1 || read(watcher->socket, &resume, 1) != 1 ||
+        next == POINTS)
         return 0;
     /* Step off first, so that one place can start a stretch and end it on the next visit. */
     if (watcher->points[1]->name && watcher->points[0]->offset == watcher->points[1]->offset &&
@@ -103,7 +108,8 @@ static void handle_stop(struct watcher *watcher, pid_t thread, int status) {
     int event = status >> 16, signal = event ? 0 : WSTOPSIG(status);
     struct error ignored;
     bool was_armed, is_new = !pids_contain(&watcher->threads, thread);
-    if ((is_new && array_push(&watcher->threads.list, thread, &ignored)) || event == PTRACE_EVENT_EXEC)
+    if ((is_new && array_push(&watcher->threads.list, thread, &ignored)) ||
+        event == PTRACE_EVENT_EXEC)
         update_code(watcher, thread);
     if (signal == SIGTRAP && rewind_trap(watcher, thread, &was_armed))
         signal = was_armed ? pass_point(watcher, thread) : 0;
@@ -123,17 +129,20 @@ static void handle_events(struct watcher *watcher) {
 
 /* 0, or the errno. */
 static int seize_all(struct watcher *watcher) {
-    const uintptr_t options = PTRACE_O_TRACECLONE | PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK | PTRACE_O_TRACEEXEC;
+    const uintptr_t options =
+        PTRACE_O_TRACECLONE | PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK | PTRACE_O_TRACEEXEC;
     struct pids found = {0};
     struct error ignored;
     int cause = 0;
-    for (size_t before = SIZE_MAX; before != watcher->threads.list.count && procfs_list_threads(watcher->pid, &found, &ignored);) {
+    for (size_t before = SIZE_MAX; before != watcher->threads.list.count &&
+                                   procfs_list_threads(watcher->pid, &found, &ignored);) {
         before = watcher->threads.list.count;
         for (size_t i = 0; i < found.list.count; i++) {
             pid_t thread = found.list.items[i];
             if (pids_contain(&watcher->threads, thread))
                 continue;
-            if (ptrace(PTRACE_SEIZE, thread, NULL, options) != 0 || !array_push(&watcher->threads.list, thread, &ignored))
+            if (ptrace(PTRACE_SEIZE, thread, NULL, options) != 0 ||
+                !array_push(&watcher->threads.list, thread, &ignored))
                 cause = thread == watcher->pid ? errno : cause;
         }
     }
@@ -168,30 +177,40 @@ static void watch(void *context, int socket) {
     handle_events(watcher);
 }
 
-static bool read_original(const struct code_point *point, unsigned char *bytes, struct error *error) {
+static bool read_original(const struct code_point *point, unsigned char *bytes,
+                          struct error *error) {
     int fd = point->name ? open(point->file.text, O_RDONLY | O_CLOEXEC) : -1;
-    bool ok = !point->name || (fd >= 0 && pread(fd, bytes, sizeof trap, (off_t)point->offset) == sizeof trap) ||
+    bool ok = !point->name ||
+              (fd >= 0 && pread(fd, bytes, sizeof trap, (off_t)point->offset) == sizeof trap) ||
               fail(error, "cannot read the code of %s in %s", point->name, point->file.text);
     if (fd >= 0)
         close(fd);
     return ok;
 }
 
-bool breakpoints_watch(pid_t pid, const struct stretch *stretch, struct helper *watcher, struct error *error) {
+bool breakpoints_watch(pid_t pid, const struct stretch *stretch, struct helper *watcher,
+                       struct error *error) {
     struct watcher state = {.pid = pid, .points = {&stretch->start, &stretch->stop}};
     int cause = ECHILD;
-    if (!read_original(&stretch->start, state.originals[0], error) || !read_original(&stretch->stop, state.originals[1], error) ||
+    if (!read_original(&stretch->start, state.originals[0], error) ||
+        !read_original(&stretch->stop, state.originals[1], error) ||
         !helper_start(watcher, watch, &state, error))
         return false;
     if (TEMP_FAILURE_RETRY(read(watcher->socket, &cause, sizeof cause)) == sizeof cause && !cause)
         return true;
-    return fail(error, "--start-at and --stop-at need ptrace here, which failed (%s); see kernel.yama.ptrace_scope, "
-                       "or use --delay and --duration", strerror(cause));
+    return fail(error,
+                "--start-at and --stop-at need ptrace here, which failed (%s); see "
+                "kernel.yama.ptrace_scope, "
+                "or use --delay and --duration",
+                strerror(cause));
 }
 #else
-bool breakpoints_watch(pid_t pid, const struct stretch *stretch, struct helper *watcher, struct error *error) {
+bool breakpoints_watch(pid_t pid, const struct stretch *stretch, struct helper *watcher,
+                       struct error *error) {
     (void)pid, (void)stretch, (void)watcher;
-    return fail(error, "--start-at and --stop-at work on x86-64 and arm64 only; use --delay and --duration");
+    return fail(
+        error,
+        "--start-at and --stop-at work on x86-64 and arm64 only; use --delay and --duration");
 }
 #endif
 

@@ -7,7 +7,8 @@
 #include "target_runner/stretch.h"
 
 /* Watches a held child, or a running process. helper_stop(watcher) ends it. */
-bool breakpoints_watch(pid_t pid, const struct stretch *stretch, struct helper *watcher, struct error *error);
+bool breakpoints_watch(pid_t pid, const struct stretch *stretch, struct helper *watcher,
+                       struct error *error);
 
 /* Whether the Target has reached the next point, waiting up to `timeout_ms`. The thread that did
  * stays there until breakpoints_resume or helper_stop. */

@@ -1,7 +1,5 @@
 #include "target_runner/helper.h"
 
-
-
 #include <dirent.h>
 #include <errno.h>
 
@@ -24,7 +22,8 @@ static void close_all_but(int kept) {
         closedir(folder);
 }
 
-bool helper_start(struct helper *helper, void (*body)(void *context, int socket), void *context, struct error *error) {
+bool helper_start(struct helper *helper, void (*body)(void *context, int socket), void *context,
+                  struct error *error) {
     int sockets[2];
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, sockets) != 0)
         return fail(error, "cannot start a helper process: %m; see ulimit -n");

@@ -13,7 +13,8 @@ struct helper {
 };
 
 /* `body` runs in the child, with every signal blocked and no other descriptor open. */
-bool helper_start(struct helper *helper, void (*body)(void *context, int socket), void *context, struct error *error);
+bool helper_start(struct helper *helper, void (*body)(void *context, int socket), void *context,
+                  struct error *error);
 
 /* Closes the socket, and waits for the helper to finish. */
 void helper_stop(struct helper *helper);

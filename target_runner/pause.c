@@ -21,8 +21,9 @@ bool pause_begin(struct pause *pause, pid_t pid, struct error *error) {
         }
     }
     threads->list.count = seized;
-    return listed && (!denied || fail(error, "--pause-target needs ptrace, which is denied here; see "
-                                             "kernel.yama.ptrace_scope, or leave the option out"));
+    return listed &&
+           (!denied || fail(error, "--pause-target needs ptrace, which is denied here; see "
+                                   "kernel.yama.ptrace_scope, or leave the option out"));
 }
 
 /* False if the thread has yet to stop. */

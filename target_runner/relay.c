@@ -45,7 +45,8 @@ static void signal_family(pid_t target, int number) {
     kill(target, number);
     for (size_t i = 0; i < threads.list.count; i++) {
         pid_t thread = threads.list.items[i];
-        if (thread != target && tgkill(thread, thread, 0) == 0) /* true of a process's first thread */
+        if (thread != target &&
+            tgkill(thread, thread, 0) == 0) /* true of a process's first thread */
             kill(thread, number);
     }
     free(threads.list.items);
@@ -78,6 +79,7 @@ bool relay_start(struct helper *relay, struct error *error) {
 
 void relay_signal(const struct helper *relay, int number, pid_t target) {
     struct message message = {number, target};
-    if (send(relay->socket, &message, sizeof message, MSG_NOSIGNAL | MSG_DONTWAIT) < 0 && target > 0)
+    if (send(relay->socket, &message, sizeof message, MSG_NOSIGNAL | MSG_DONTWAIT) < 0 &&
+        target > 0)
         kill(target, number);
 }

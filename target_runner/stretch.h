@@ -18,5 +18,7 @@ struct stretch {
     uint64_t duration_ns; /* 0 for no limit */
 };
 
-/* `text` is SYMBOL or an address as nm shows it, in `program` or after "FILE:". It must outlive the point. */
-bool code_point_resolve(struct code_point *point, const char *text, const char *program, struct error *error);
+/* `text` is SYMBOL or an address as nm shows it, in `program` or after "FILE:". It must outlive the
+ * point. */
+bool code_point_resolve(struct code_point *point, const char *text, const char *program,
+                        struct error *error);

@@ -21,13 +21,17 @@ bool launch_check(const struct launch *launch, uint64_t runs, struct error *erro
         return fail_usage(error, "--input: cannot read %s: %m", path);
     if (path && S_ISDIR(status.st_mode))
         return fail_usage(error, "--input: %s is a folder", path);
-    if (runs > 1 && (path || fstat(STDIN_FILENO, &status) == 0) && (S_ISFIFO(status.st_mode) || S_ISSOCK(status.st_mode)))
-        return fail_usage(error, "the Target will run more than once, and its standard input is a pipe, which cannot be "
-                                 "read again; give a file with --input FILE, or --input /dev/null");
+    if (runs > 1 && (path || fstat(STDIN_FILENO, &status) == 0) &&
+        (S_ISFIFO(status.st_mode) || S_ISSOCK(status.st_mode)))
+        return fail_usage(
+            error,
+            "the Target will run more than once, and its standard input is a pipe, which cannot be "
+            "read again; give a file with --input FILE, or --input /dev/null");
     return true;
 }
 
-void launch_note_cut(const struct launch *launch, struct ending ending, char *flaw, size_t capacity) {
+void launch_note_cut(const struct launch *launch, struct ending ending, char *flaw,
+                     size_t capacity) {
     if (launch_is_interrupted(launch))
         text_append(flaw, capacity, "; ", "the run was interrupted");
     else if (ending.signal)
@@ -130,19 +134,19 @@ bool target_release(struct target *target, struct error *error) {
 static void reap(struct target *target, int options) {
     /* Look before reaping, so that no signal is passed on to an id that is free again. */
     siginfo_t info = {0};
-    long result = TEMP_FAILURE_RETRY(waitid(P_PID, (id_t)target->pid, &info, WEXITED | WNOWAIT | options));
+    long result =
+        TEMP_FAILURE_RETRY(waitid(P_PID, (id_t)target->pid, &info, WEXITED | WNOWAIT | options));
     if (result == 0 && info.si_code != CLD_EXITED && info.si_code != CLD_KILLED &&
         info.si_code != CLD_DUMPED)
         return;
     if (target->launch->running_pid)
         *target->launch->running_pid = 0;
     int status = 0;
-    
+
     target->ended = true;
     target->ending.known = waitpid(target->pid, &status, WNOHANG) == target->pid;
     target->ending.exit_code = WIFEXITED(status) ? WEXITSTATUS(status) : 0;
     target->ending.signal = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
-    
 }
 
 bool target_has_ended(struct target *target) {

@@ -11,10 +11,10 @@
 /* How to start it. The Target inherits everything that is not named here. */
 struct launch {
     char *const *argv;
-    const char *input_path;  /* its standard input; NULL keeps ours */
-    off_t input_offset; /* where each run starts in ours, if that is a file */
-    bool output_to_error;    /* sends its standard output to standard error */
-    bool discard_output;     /* or nowhere */
+    const char *input_path;          /* its standard input; NULL keeps ours */
+    off_t input_offset;              /* where each run starts in ours, if that is a file */
+    bool output_to_error;            /* sends its standard output to standard error */
+    bool discard_output;             /* or nowhere */
     const sigset_t *default_signals; /* ignored by us, but not when we were started; may be NULL */
     const struct rlimit *descriptor_limit; /* as when we were started; may be NULL */
     /* Becomes a signal's number when the user asks to stop; may be NULL. */
@@ -34,8 +34,8 @@ struct target {
     pid_t pid; /* 0 before the start */
     bool ended;
     struct ending ending;
-    
-    int gate;        /* to the child while it is held; otherwise -1 */
+
+    int gate; /* to the child while it is held; otherwise -1 */
     const struct launch *launch;
 };
 
@@ -43,7 +43,8 @@ struct target {
 bool launch_check(const struct launch *launch, uint64_t runs, struct error *error);
 
 /* Appends to `flaw` if the run was interrupted, or the Target killed. */
-void launch_note_cut(const struct launch *launch, struct ending ending, char *flaw, size_t capacity);
+void launch_note_cut(const struct launch *launch, struct ending ending, char *flaw,
+                     size_t capacity);
 
 /* Forks a child that waits just before its exec, so that it can be pinned and counted from there.
  * It runs `argv`, which need not be the launch's. If we die first, it exits instead. */

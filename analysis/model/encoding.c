@@ -17,7 +17,9 @@ static uint64_t add_to_checksum(uint64_t checksum, const unsigned char *bytes, s
 }
 
 static bool make_room(struct encoder *out, size_t count) {
-    out->failed = out->failed || (out->bytes.count + count > out->bytes.capacity && !array_reserve(&out->bytes, out->bytes.count + count, out->error));
+    out->failed =
+        out->failed || (out->bytes.count + count > out->bytes.capacity &&
+                        !array_reserve(&out->bytes, out->bytes.count + count, out->error));
     return !out->failed;
 }
 
@@ -59,13 +61,15 @@ bool encoder_finish(struct encoder *out, FILE *file) {
 
 void decode_require(struct decoder *in, bool condition) {
     if (!in->failed && !condition)
-        in->failed = !fail(in->error, "%s is damaged, or past a profile's limits; record it again", in->input->name);
+        in->failed = !fail(in->error, "%s is damaged, or past a profile's limits; record it again",
+                           in->input->name);
 }
 
 static bool have(struct decoder *in, size_t wanted, size_t needed) {
     if (!in->failed && input_available(in->input) < wanted)
         in->failed = !input_want(in->input, wanted, in->error) ||
-                     (input_available(in->input) < needed && !fail(in->error, "%s is cut short", in->input->name));
+                     (input_available(in->input) < needed &&
+                      !fail(in->error, "%s is cut short", in->input->name));
     return !in->failed;
 }
 

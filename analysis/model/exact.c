@@ -27,17 +27,20 @@ static bool take(void *context, const struct batch *batch, struct error *error) 
     return true;
 }
 
-bool exact_curve(struct stream *stream, const struct cache_shape *shape, struct estimate *estimates, struct error *error) {
+bool exact_curve(struct stream *stream, const struct cache_shape *shape, struct estimate *estimates,
+                 struct error *error) {
     struct exact *exact = allocate(1, sizeof *exact, error);
     if (!exact)
         return false;
     exact->stack = lru_stack_new(shape->line_bytes, false, error);
     exact->curve = miss_curve_new(shape, error);
-    bool ok = exact->stack && exact->curve && stream_feed(stream, &(struct consumer){take, exact}, 1, error);
+    bool ok = exact->stack && exact->curve &&
+              stream_feed(stream, &(struct consumer){take, exact}, 1, error);
     for (size_t i = 0; ok && i < COUNTED_DISTANCES; i++)
         miss_curve_add(exact->curve, (double)i, (double)exact->short_counts[i]);
     for (size_t i = 0; ok && i < shape->sizes->count; i++)
-        estimates[i] = (struct estimate){ratio(miss_curve_misses(exact->curve, i), (double)exact->accesses), NAN};
+        estimates[i] = (struct estimate){
+            ratio(miss_curve_misses(exact->curve, i), (double)exact->accesses), NAN};
     lru_stack_delete(exact->stack);
     miss_curve_delete(exact->curve);
     free(exact);

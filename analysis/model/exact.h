@@ -4,4 +4,5 @@
 #include "analysis/model/miss_curve.h"
 #include "analysis/trace/stream.h"
 
-bool exact_curve(struct stream *stream, const struct cache_shape *shape, struct estimate *estimates, struct error *error);
+bool exact_curve(struct stream *stream, const struct cache_shape *shape, struct estimate *estimates,
+                 struct error *error);

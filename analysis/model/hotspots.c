@@ -13,25 +13,30 @@ struct site_total {
     double accesses, misses;
 };
 
-static void add_up_sites(const struct profile *profile, const double *distances, uint64_t lines, uint64_t ways, struct site_total *totals) {
+static void add_up_sites(const struct profile *profile, const double *distances, uint64_t lines,
+                         uint64_t ways, struct site_total *totals) {
     double weight = (double)profile->accesses / (double)profile_sampled_accesses(profile);
     for (size_t i = 0; i < profile->sites.count; i++)
-        totals[i] = (struct site_total){profile->sites.items[i].location, 0, (double)profile->sites.items[i].cold_misses};
-    for (size_t i = 0; i < profile->samples.count; i = access_end(profile, i)) {
-        size_t longest = longest_reuse(profile, distances, i);
-        totals[profile->samples.items[i].site].accesses += weight;
-        if (!isinf(distances[longest]))
-            totals[profile->samples.items[longest].reuse_site].misses += weight * miss_probability(distances[longest], lines, ways);
+        totals[i] = (struct site_total){profile->sites.items[i].location, 0,
+                                        (double)profile->sites.items[i].cold_misses};
+    for (size_t i = 0; i < profile->samples.count; i++) {
+        const struct sample *sample = &profile->samples.items[i];
+        totals[sample->site].accesses += weight * starts_access(profile, i);
+        if (may_miss(sample))
+            totals[sample->reuse_site].misses +=
+                weight * miss_probability(distances[i], lines, ways);
     }
 }
 
 static int by_name(const void *a, const void *b) {
-    return place_name_compare(&((const struct hotspot *)a)->name, &((const struct hotspot *)b)->name);
+    return place_name_compare(&((const struct hotspot *)a)->name,
+                              &((const struct hotspot *)b)->name);
 }
 
 /* A line that was inlined into several functions is one row. */
 static int by_line(const void *a, const void *b) {
-    const struct place_name *x = &((const struct hotspot *)a)->name, *y = &((const struct hotspot *)b)->name;
+    const struct place_name *x = &((const struct hotspot *)a)->name,
+                            *y = &((const struct hotspot *)b)->name;
     int order = strcmp(x->file, y->file);
     order = order ? order : x->line - y->line;
     return order || x->line ? order : strcmp(x->function, y->function);
@@ -66,8 +71,8 @@ static void merge_rows(struct hotspots *hotspots) {
     qsort(rows, count, sizeof *rows, by_misses);
 }
 
-bool hotspots_find(const struct profile *profile, uint64_t cache_bytes, uint64_t ways, enum grouping grouping,
-                   struct hotspots *hotspots, struct error *error) {
+bool hotspots_find(const struct profile *profile, uint64_t cache_bytes, uint64_t ways,
+                   enum grouping grouping, struct hotspots *hotspots, struct error *error) {
     uint64_t lines = cache_bytes / profile->line_bytes;
     struct namer namer = {.profile = profile, .grouping = grouping};
     double *distances = statstack_distances(profile, CONVERT_VICINITY, ways ? ways : lines, error);
@@ -118,15 +123,18 @@ void hotspots_write_csv(const struct hotspots *hotspots, FILE *out) {
     }
 }
 
-void hotspots_write_cachegrind(const struct hotspots *hotspots, const struct profile *profile, uint64_t cache_bytes, FILE *out) {
+void hotspots_write_cachegrind(const struct hotspots *hotspots, const struct profile *profile,
+                               uint64_t cache_bytes, FILE *out) {
     double accesses = 0, misses = 0;
-    fprintf(out, "desc: StatStack's estimate for an LRU cache of %s\ncmd: ", format_bytes(cache_bytes).text);
+    fprintf(out, "desc: StatStack's estimate for an LRU cache of %s\ncmd: ",
+            format_bytes(cache_bytes).text);
     for (const char *at = *profile->command ? profile->command : "?"; *at; at++)
         fputc(*at == '\n' || *at == '\r' ? ' ' : *at, out);
     fputs("\nevents: Misses Accesses\n", out);
     for (size_t i = 0; i < hotspots->list.count; i++) {
         const struct hotspot *row = &hotspots->list.items[i];
-        fprintf(out, "fl=%s\nfn=%s\n%d %.0f %.0f\n", row->name.line ? row->name.file : "???", row->name.function, row->name.line, row->misses, row->accesses);
+        fprintf(out, "fl=%s\nfn=%s\n%d %.0f %.0f\n", row->name.line ? row->name.file : "???",
+                row->name.function, row->name.line, row->misses, row->accesses);
         accesses += row->accesses;
         misses += row->misses;
     }

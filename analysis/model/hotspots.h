@@ -17,11 +17,12 @@ struct hotspots {
 };
 
 /* `ways` is 0 for a fully associative cache. Free the result even after a failure. */
-bool hotspots_find(const struct profile *profile, uint64_t cache_bytes, uint64_t ways, enum grouping grouping,
-                   struct hotspots *hotspots, struct error *error);
+bool hotspots_find(const struct profile *profile, uint64_t cache_bytes, uint64_t ways,
+                   enum grouping grouping, struct hotspots *hotspots, struct error *error);
 void hotspots_free(struct hotspots *hotspots);
 
 void hotspots_write_csv(const struct hotspots *hotspots, FILE *out);
 
 /* For cg_annotate and KCachegrind. The hotspots must be by line. */
-void hotspots_write_cachegrind(const struct hotspots *hotspots, const struct profile *profile, uint64_t cache_bytes, FILE *out);
+void hotspots_write_cachegrind(const struct hotspots *hotspots, const struct profile *profile,
+                               uint64_t cache_bytes, FILE *out);

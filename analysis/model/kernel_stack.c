@@ -1,5 +1,5 @@
-/* The inner loops of exact stack distances. The first swaps each line's stamp for a new one, and the
- * second counts the marks between the two, so that neither waits for the other's loads. */
+/* The inner loops of exact stack distances. The first swaps each line's stamp for a new one, and
+ * the second counts the marks between the two, so that neither waits for the other's loads. */
 #include "analysis/model/stamps.h"
 
 #include "common/numbers.h"
@@ -16,15 +16,18 @@ struct touches {
     uint16_t accesses[MOST_TOUCHES];
 };
 
-ALWAYS_INLINE size_t swap_stamps(struct lru_stack *given, const struct batch *batch, size_t from, struct touches *restrict touches) {
-    const struct lru_stack stack = {.entries = given->entries, .capacity = given->capacity, .hash_shift = given->hash_shift};
+ALWAYS_INLINE size_t swap_stamps(struct lru_stack *given, const struct batch *batch, size_t from,
+                                 struct touches *restrict touches) {
+    const struct lru_stack stack = {
+        .entries = given->entries, .capacity = given->capacity, .hash_shift = given->hash_shift};
     const struct batch own = *batch;
     const unsigned line_shift = given->line_shift;
     const uint32_t first_stamp = (uint32_t)given->next_stamp;
     size_t count = 0, fresh = 0, i = from;
     for (; i < own.count && count < CHUNK; i++) {
         if (i + LOOKAHEAD < own.count)
-            __builtin_prefetch(&stack.entries[stack_home(&stack, (own.addresses[i + LOOKAHEAD] ^ own.space) >> line_shift)]);
+            __builtin_prefetch(&stack.entries[stack_home(
+                &stack, (own.addresses[i + LOOKAHEAD] ^ own.space) >> line_shift)]);
         struct line_span span = batch_lines(&own, i, line_shift);
         do {
             struct entry *entry = stack_find(&stack, span.first);
@@ -57,11 +60,12 @@ ALWAYS_INLINE uint64_t punch(struct lru_stack *stack, size_t levels, size_t stam
     return later;
 }
 
-
-ALWAYS_INLINE void count_marks(struct lru_stack *stack, const struct touches *touches, uint64_t *restrict distances, uint64_t *restrict times) {
+ALWAYS_INLINE void count_marks(struct lru_stack *stack, const struct touches *touches,
+                               uint64_t *restrict distances, uint64_t *restrict times) {
     size_t levels = (log2_u64(stack->stamps - 1) - 6) / FAN_BITS + 1;
     for (size_t k = 0; k < touches->count; k++) {
-        size_t old = touches->old_stamps[k], now = stack->next_stamp + k, access = touches->accesses[k];
+        size_t old = touches->old_stamps[k], now = stack->next_stamp + k,
+               access = touches->accesses[k];
         uint64_t distance = old ? now - old - 1 - punch(stack, levels, old) : COLD;
         bool is_longest = !k || access != touches->accesses[k - 1] || distance > distances[access];
         if (is_longest)
@@ -75,7 +79,8 @@ ALWAYS_INLINE void count_marks(struct lru_stack *stack, const struct touches *to
     stack->next_stamp += touches->count;
 }
 
-size_t FOR_ISA(push_accesses)(struct lru_stack *stack, const struct batch *batch, uint64_t *distances, uint64_t *times) {
+size_t FOR_ISA(push_accesses)(struct lru_stack *stack, const struct batch *batch,
+                              uint64_t *distances, uint64_t *times) {
     struct touches touches;
     size_t done = 0;
     while (done < batch->count && !stack_table_is_full(stack) && !stack_lacks_stamps(stack)) {

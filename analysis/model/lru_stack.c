@@ -8,7 +8,9 @@ static bool grow_table(struct lru_stack *stack, struct error *error) {
     struct entry *old = stack->entries;
     size_t old_capacity = stack->capacity, capacity = max_u64(2 * old_capacity, LEAST_ENTRIES);
     if (stack->lines >= MOST_LINES)
-        return fail(error, "exact stack distances are limited to %d distinct lines; use --model statstack", MOST_LINES);
+        return fail(error,
+                    "exact stack distances are limited to %d distinct lines; use --model statstack",
+                    MOST_LINES);
     struct entry *entries = allocate(capacity, sizeof *entries, error);
     if (!entries)
         return false;
@@ -31,12 +33,14 @@ static void free_stamps(struct lru_stack *stack) {
 }
 
 static bool allocate_stamps(struct lru_stack *stack, struct error *error) {
-    stack->stamps = max_u64(LEAST_STAMPS, (stack->lines * (stack->keeps_times ? 3 : 5) / 64 + 1) * 64);
+    stack->stamps =
+        max_u64(LEAST_STAMPS, (stack->lines * (stack->keeps_times ? 3 : 5) / 64 + 1) * 64);
     stack->next_stamp = stack->lines + 1;
     stack->holes = allocate(stack->stamps / 64, sizeof *stack->holes, error);
     stack->times = allocate(stack->keeps_times ? stack->stamps : 0, sizeof *stack->times, error);
     bool ok = stack->holes && stack->times;
-    for (size_t level = 0, count = stack->stamps / 64; level < MAX_COUNT_LEVELS; level++, count /= FAN) {
+    for (size_t level = 0, count = stack->stamps / 64; level < MAX_COUNT_LEVELS;
+         level++, count /= FAN) {
         stack->later_holes[level] = allocate(count + FAN, sizeof(uint32_t), error);
         ok = ok && stack->later_holes[level];
     }
@@ -50,11 +54,13 @@ static bool renumber(struct lru_stack *stack, struct error *error) {
     bool ok = allocate_stamps(stack, error) && holes_before;
     for (size_t i = 0; ok && i < old.stamps / 64; i++)
         holes_before[i + 1] = holes_before[i] + (uint32_t)__builtin_popcountll(old.holes[i]);
-    for (struct entry *entry = stack->entries; ok && old.holes && entry < stack->entries + stack->capacity; entry++) {
+    for (struct entry *entry = stack->entries;
+         ok && old.holes && entry < stack->entries + stack->capacity; entry++) {
         uint32_t stamp = entry->stamp;
         if (!stamp)
             continue;
-        entry->stamp -= holes_before[stamp / 64] + (uint32_t)__builtin_popcountll(old.holes[stamp / 64] << (63 - stamp % 64));
+        entry->stamp -= holes_before[stamp / 64] +
+                        (uint32_t)__builtin_popcountll(old.holes[stamp / 64] << (63 - stamp % 64));
         if (stack->keeps_times)
             stack->times[entry->stamp] = old.times[stamp];
     }
@@ -66,7 +72,9 @@ static bool renumber(struct lru_stack *stack, struct error *error) {
 struct lru_stack *lru_stack_new(uint64_t line_bytes, bool keeps_times, struct error *error) {
     struct lru_stack *stack = allocate(1, sizeof *stack, error);
     if (stack)
-        *stack = (struct lru_stack){.push = BEST_FOR_ISA(push_accesses, isa_best()), .line_shift = log2_u64(line_bytes), .keeps_times = keeps_times};
+        *stack = (struct lru_stack){.push = BEST_FOR_ISA(push_accesses, isa_best()),
+                                    .line_shift = log2_u64(line_bytes),
+                                    .keeps_times = keeps_times};
     return stack;
 }
 
@@ -78,12 +86,15 @@ void lru_stack_delete(struct lru_stack *stack) {
     free(stack);
 }
 
-bool lru_stack_take(struct lru_stack *stack, const struct batch *batch, uint64_t *distances, uint64_t *times, struct error *error) {
+bool lru_stack_take(struct lru_stack *stack, const struct batch *batch, uint64_t *distances,
+                    uint64_t *times, struct error *error) {
     for (size_t done = 0; done < batch->count;) {
-        if ((stack_table_is_full(stack) && !grow_table(stack, error)) || (stack_lacks_stamps(stack) && !renumber(stack, error)))
+        if ((stack_table_is_full(stack) && !grow_table(stack, error)) ||
+            (stack_lacks_stamps(stack) && !renumber(stack, error)))
             return false;
         struct batch rest = batch_slice(batch, done, batch->count - done);
-        done += stack->push(stack, &rest, distances + done, stack->keeps_times ? times + done : NULL);
+        done +=
+            stack->push(stack, &rest, distances + done, stack->keeps_times ? times + done : NULL);
     }
     return true;
 }

@@ -8,7 +8,8 @@ enum { BIN_BITS = 6 };
 struct miss_curve {
     struct cache_shape shape;
     double infinite;
-    double by_sizes_missed[MAX_SIZES + 1]; /* fully associative: the weight that misses the n smallest */
+    double by_sizes_missed[MAX_SIZES +
+                           1]; /* fully associative: the weight that misses the n smallest */
     struct {
         double weight, distance_sum;
     } bins[LOG_BINS(BIN_BITS)];
@@ -17,10 +18,12 @@ struct miss_curve {
 /* The chance of under `ways` successes in `trials`, which need not be whole. Terms are summed
  * outwards from near the mode, since the first alone can underflow. */
 static double binomial_below(double trials, double chance, uint64_t ways) {
-    double last = (double)(ways - 1), start = fmin(last, floor(trials * chance)), odds = chance / (1 - chance);
+    double last = (double)(ways - 1), start = fmin(last, floor(trials * chance)),
+           odds = chance / (1 - chance);
     int sign;
-    double peak = exp(lgamma_r(trials + 1, &sign) - lgamma_r(start + 1, &sign) - lgamma_r(trials - start + 1, &sign) +
-                      start * log(chance) + (trials - start) * log1p(-chance));
+    double peak = exp(lgamma_r(trials + 1, &sign) - lgamma_r(start + 1, &sign) -
+                      lgamma_r(trials - start + 1, &sign) + start * log(chance) +
+                      (trials - start) * log1p(-chance));
     double sum = peak, term = peak;
     for (uint64_t k = (uint64_t)start; k > 0 && term > 1e-14 * sum; k--)
         sum += term *= (double)k / ((trials - (double)k + 1) * odds);
@@ -78,8 +81,10 @@ double miss_curve_misses(const struct miss_curve *curve, size_t size_index) {
         misses += curve->by_sizes_missed[i];
     for (size_t i = 0; shape->ways && i < COUNT_OF(curve->bins); i++) {
         if (curve->bins[i].weight > 0)
-            misses += curve->bins[i].weight * miss_probability(curve->bins[i].distance_sum / curve->bins[i].weight,
-                                                               shape->sizes->bytes[size_index] / shape->line_bytes, shape->ways);
+            misses +=
+                curve->bins[i].weight *
+                miss_probability(curve->bins[i].distance_sum / curve->bins[i].weight,
+                                 shape->sizes->bytes[size_index] / shape->line_bytes, shape->ways);
     }
     return misses;
 }

@@ -28,7 +28,8 @@ void miss_curve_delete(struct miss_curve *curve);
 void miss_curve_add(struct miss_curve *curve, double distance, double weight);
 double miss_curve_misses(const struct miss_curve *curve, size_t size_index);
 
-/* Distances are binned on a logarithmic scale with 2^`bits` bins an octave; small ones are exact. */
+/* Distances are binned on a logarithmic scale with 2^`bits` bins an octave; small ones are exact.
+ */
 static inline size_t log_bin(uint64_t value, unsigned bits) {
     unsigned shift = 63 - (unsigned)__builtin_clzll(value | UINT64_C(1) << bits) - bits;
     return ((size_t)shift << bits) + (value >> shift);

@@ -15,23 +15,31 @@ static void open_module(struct namer *namer, uint64_t module) {
     if (strcmp(file_identity_of(stored->path).text, stored->identity.text) == 0)
         namer->symbols = symbols_open(stored->path, &ignored);
     else
-        text_set(namer->warning, "%s has changed or gone since it was profiled, so its code is named by offset", stored->path);
+        text_set(namer->warning,
+                 "%s has changed or gone since it was profiled, so its code is named by offset",
+                 stored->path);
 }
 
-bool namer_name(struct namer *namer, uint64_t location, struct place_name *name, struct error *error) {
+bool namer_name(struct namer *namer, uint64_t location, struct place_name *name,
+                struct error *error) {
     uint64_t module = location_module(location);
-    struct source_place place = {.file = "", .address = location_offset(location), .function_address = location_offset(location)};
+    struct source_place place = {.file = "",
+                                 .address = location_offset(location),
+                                 .function_address = location_offset(location)};
     if (module != namer->module)
         open_module(namer, module);
     if (namer->symbols)
-        symbols_describe(namer->symbols, location_offset(location), namer->grouping == BY_LINE, &place);
+        symbols_describe(namer->symbols, location_offset(location), namer->grouping == BY_LINE,
+                         &place);
     const char *path = module ? namer->profile->modules.items[module - 1].path : "";
     if (!location)
         text_set(place.function, "(unknown)");
     else if (!place.function[0])
         text_set(place.function, "%s%s0x%" PRIx64, basename(path), module ? "+" : "",
                  namer->grouping == BY_LINE ? place.address : place.function_address);
-    *name = (struct place_name){text_printable(place.function, error), text_printable(place.line ? place.file : path, error), place.line, place.address};
+    *name = (struct place_name){text_printable(place.function, error),
+                                text_printable(place.line ? place.file : path, error), place.line,
+                                place.address};
     return name->function && name->file;
 }
 

@@ -6,9 +6,9 @@
 enum grouping { BY_FUNCTION, BY_LINE };
 
 struct place_name {
-    char *function;      /* or FILE+0xADDRESS, where there is no symbol */
-    char *file;          /* the source file where known, otherwise the program or library */
-    int line;            /* 0 where unknown, and when grouping by function */
+    char *function; /* or FILE+0xADDRESS, where there is no symbol */
+    char *file;     /* the source file where known, otherwise the program or library */
+    int line;       /* 0 where unknown, and when grouping by function */
     uint64_t address;
 };
 
@@ -21,7 +21,8 @@ struct namer {
     char warning[512]; /* set if a file has changed since it was profiled */
 };
 
-bool namer_name(struct namer *namer, uint64_t location, struct place_name *name, struct error *error);
+bool namer_name(struct namer *namer, uint64_t location, struct place_name *name,
+                struct error *error);
 void namer_close(struct namer *namer);
 
 void place_name_free(struct place_name *name);

@@ -36,15 +36,17 @@ uint64_t profile_cold_misses(const struct profile *profile) {
 
 size_t profile_sampled_accesses(const struct profile *profile) {
     size_t count = 0;
-    for (size_t i = 0; i < profile->samples.count; i = access_end(profile, i))
-        count++;
+    for (size_t i = 0; i < profile->samples.count; i++)
+        count += starts_access(profile, i);
     return count;
 }
 
 bool profile_check_line(const struct profile *profile, uint64_t line_bytes, struct error *error) {
     if (profile->line_bytes == line_bytes)
         return true;
-    return fail(error, "the profile was recorded with lines of %" PRIu64 " bytes, not %" PRIu64 "; record it again with --line %" PRIu64,
+    return fail(error,
+                "the profile was recorded with lines of %" PRIu64 " bytes, not %" PRIu64
+                "; record it again with --line %" PRIu64,
                 profile->line_bytes, line_bytes, line_bytes);
 }
 
@@ -59,15 +61,16 @@ static void write_samples(const struct profile *profile, struct encoder *out) {
             encode_number(out, sample->window - last.window);
         encode_number(out, sample->distance + 1);
         encode_number(out, sample->site);
-        encode_number(out, sample->reuse_site);
+        encode_number(out, (uint64_t)sample->reuse_site << 1 | sample->is_superseded);
         last = *sample;
     }
 }
 
 bool profile_write(const struct profile *profile, FILE *file, struct error *error) {
     struct encoder out = {.error = error};
-    const uint64_t header[] = {PROFILE_FORMAT_VERSION, profile->line_bytes, profile->accesses, profile->instructions,
-                               profile->lines,         profile->hibernation, profile->cold_shift};
+    const uint64_t header[] = {PROFILE_FORMAT_VERSION, profile->line_bytes, profile->accesses,
+                               profile->instructions,  profile->lines,      profile->hibernation,
+                               profile->cold_shift};
     encode_bytes(&out, magic, MAGIC_BYTES);
     encode_numbers(&out, header, COUNT_OF(header));
     encode_numbers(&out, profile->cold_misses, COLD_SLOTS);
@@ -90,7 +93,8 @@ bool profile_write(const struct profile *profile, FILE *file, struct error *erro
 
 bool profile_save(const struct profile *profile, const char *path, struct error *error) {
     struct output output;
-    bool ok = output_open(&output, path, error) && profile_write(profile, output.stream, error) && output_commit(&output, error);
+    bool ok = output_open(&output, path, error) && profile_write(profile, output.stream, error) &&
+              output_commit(&output, error);
     output_discard(&output);
     return ok;
 }
@@ -114,7 +118,8 @@ static void read_places(struct profile *profile, struct decoder *in) {
     }
     for (uint64_t count = decode_number(in, MAX_SAMPLES); count && !in->failed; count--) {
         uint64_t module = decode_number(in, profile->modules.count);
-        struct profile_site site = {.location = location_make(module, decode_number(in, location_offset(UINT64_MAX)))};
+        struct profile_site site = {
+            .location = location_make(module, decode_number(in, location_offset(UINT64_MAX)))};
         site.cold_misses = decode_number(in, MAX_ACCESSES);
         decode_check(in, array_push(&profile->sites, site, in->error));
     }
@@ -124,6 +129,8 @@ static void read_samples(struct profile *profile, struct decoder *in) {
     struct sample sample = {0};
     uint64_t count = decode_number(in, MAX_SAMPLES);
     decode_require(in, count && profile->sites.count && profile->accesses);
+    decode_check(in, in->failed ||
+                         array_reserve(&profile->samples, min_u64(count, 1 << 20), in->error));
     for (; count && !in->failed; count--) {
         uint64_t step = decode_number(in, (profile->accesses - 1 - sample.time) << 1 | 1);
         sample.time += step >> 1;
@@ -131,7 +138,9 @@ static void read_samples(struct profile *profile, struct decoder *in) {
             sample.window += (uint32_t)decode_number(in, UINT32_MAX - sample.window);
         sample.distance = decode_number(in, profile->accesses - 1 - sample.time) - 1;
         sample.site = (uint32_t)decode_number(in, profile->sites.count - 1);
-        sample.reuse_site = (uint32_t)decode_number(in, profile->sites.count - 1);
+        uint64_t reuse = decode_number(in, 2 * profile->sites.count - 1);
+        sample.reuse_site = (uint32_t)(reuse >> 1);
+        sample.is_superseded = reuse & 1;
         decode_check(in, array_push(&profile->samples, sample, in->error));
     }
 }
@@ -149,15 +158,18 @@ bool profile_read(struct profile *profile, struct input *input, struct error *er
     decode_require(&in, memcmp(start, magic, MAGIC_BYTES) == 0);
     uint64_t version = decode_number(&in, UINT64_MAX);
     if (!in.failed && version > PROFILE_FORMAT_VERSION)
-        return fail(error, "%s has format version %" PRIu64 ", and this cache-pirate reads up to %d; upgrade it", input->name,
-                    version, PROFILE_FORMAT_VERSION);
+        return fail(error,
+                    "%s has format version %" PRIu64
+                    ", and this cache-pirate reads up to %d; upgrade it",
+                    input->name, version, PROFILE_FORMAT_VERSION);
     profile->line_bytes = decode_number(&in, GIB);
     profile->accesses = decode_number(&in, MAX_ACCESSES);
     profile->instructions = decode_number(&in, MAX_ACCESSES);
     profile->lines = decode_number(&in, MAX_ACCESSES);
     profile->hibernation = decode_number(&in, MAX_ACCESSES);
     profile->cold_shift = decode_number(&in, 48);
-    decode_require(&in, version && is_power_of_two(profile->line_bytes) && profile->line_bytes >= MIN_SIZE_BYTES &&
+    decode_require(&in, version && is_power_of_two(profile->line_bytes) &&
+                            profile->line_bytes >= MIN_SIZE_BYTES &&
                             profile->accesses <= (uint64_t)COLD_SLOTS << profile->cold_shift);
     for (size_t i = 0; i < COLD_SLOTS; i++)
         profile->cold_misses[i] = decode_number(&in, MAX_ACCESSES / COLD_SLOTS);

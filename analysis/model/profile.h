@@ -17,6 +17,9 @@ struct sample {
     uint64_t distance; /* accesses between it and the next use of its line, or DANGLING */
     uint32_t window;
     uint32_t site, reuse_site; /* its instruction and that use's, in `sites` */
+    /* That use also touches a line that was unused for longer. An access misses at most once, so
+     * its miss belongs to that line. */
+    bool is_superseded;
 };
 
 struct profile_site {
@@ -35,8 +38,8 @@ struct profile {
     uint64_t lines;                  /* distinct ones */
     uint64_t hibernation;            /* the mean accesses between windows */
     char *command;
-    char *flaw; /* why it is not the whole run, or "" */
-    ARRAY(struct sample) samples;    /* by time */
+    char *flaw;                   /* why it is not the whole run, or "" */
+    ARRAY(struct sample) samples; /* by time */
     ARRAY(struct profile_site) sites;
     ARRAY(struct profile_module) modules; /* module n is item n - 1 */
     /* Accesses that were the first to a line, by time in slots of 2^cold_shift accesses. */
@@ -62,10 +65,12 @@ uint64_t profile_cold_misses(const struct profile *profile);
 /* The accesses that were sampled, which is the number of samples but for straddling ones. */
 size_t profile_sampled_accesses(const struct profile *profile);
 
-/* The end of the samples that belong to the same access as `first`. */
-static inline size_t access_end(const struct profile *profile, size_t first) {
-    size_t end = first + 1;
-    while (end < profile->samples.count && profile->samples.items[end].time == profile->samples.items[first].time)
-        end++;
-    return end;
+/* Whether a sample is the first of its access. */
+static inline bool starts_access(const struct profile *profile, size_t index) {
+    return !index || profile->samples.items[index].time != profile->samples.items[index - 1].time;
+}
+
+/* Whether a sample stands for a reuse that may miss. */
+static inline bool may_miss(const struct sample *sample) {
+    return sample->distance != DANGLING && !sample->is_superseded;
 }

@@ -7,7 +7,8 @@
 
 struct sampler_settings {
     uint64_t line_bytes;
-    uint64_t most_samples; /* a long run ends with between half of this and all of it */
+    uint64_t most_samples; /* a long run ends with between half of this and all of it, and a short
+                              one with a quarter of that */
     uint64_t window;       /* accesses in which samples start */
     uint64_t hibernation;  /* the mean accesses between windows; 0 for none */
     uint64_t seed;
@@ -23,5 +24,5 @@ void sampler_delete(struct sampler *sampler);
 struct consumer sampler_consumer(struct sampler *sampler);
 
 /* Moves what was sampled into a profile. The stream gives the modules and the flaw. */
-bool sampler_finish(struct sampler *sampler, const struct stream *stream, const char *command, struct profile *profile,
-                    struct error *error);
+bool sampler_finish(struct sampler *sampler, const struct stream *stream, const char *command,
+                    struct profile *profile, struct error *error);

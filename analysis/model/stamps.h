@@ -14,7 +14,8 @@ struct __attribute__((packed, aligned(4))) entry {
 };
 
 /* Returns how many accesses it took. It stops where the table or the stamps may run out. */
-typedef size_t stack_kernel(struct lru_stack *stack, const struct batch *batch, uint64_t *distances, uint64_t *times);
+typedef size_t stack_kernel(struct lru_stack *stack, const struct batch *batch, uint64_t *distances,
+                            uint64_t *times);
 
 DECLARE_FOR_EACH_ISA(stack_kernel, push_accesses);
 

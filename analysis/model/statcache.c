@@ -21,27 +21,24 @@ struct timeline {
 
 static void lay_out(const struct profile *profile, struct timeline *timeline) {
     unsigned merged = 0;
-    while (COLD_SLOTS >> merged > 1 && (size_t)(COLD_SLOTS >> merged) * SAMPLES_A_SLOT > profile->samples.count)
+    while (COLD_SLOTS >> merged > 1 &&
+           (size_t)(COLD_SLOTS >> merged) * SAMPLES_A_SLOT > profile->samples.count)
         merged++;
     timeline->shift = (unsigned)profile->cold_shift + merged;
     timeline->slots = ((profile->accesses - 1) >> timeline->shift) + 1;
     timeline->weight = (double)profile->accesses / (double)profile_sampled_accesses(profile);
     for (size_t i = 0; i < COLD_SLOTS; i++)
         timeline->cold[i >> merged] += (double)profile->cold_misses[i];
-    for (size_t i = 0; i < profile->samples.count;) {
-        const struct sample *longest = NULL;
+    for (size_t i = 0; i < profile->samples.count; i++) {
+        const struct sample *sample = &profile->samples.items[i];
         size_t group = sample_group(profile, i);
-        for (size_t end = access_end(profile, i); i < end; i++) {
-            const struct sample *sample = &profile->samples.items[i];
-            if (sample->distance != DANGLING && (!longest || sample->distance > longest->distance))
-                longest = sample;
-        }
-        timeline->accesses[group]++;
-        if (!longest || !longest->distance)
+        timeline->accesses[group] += starts_access(profile, i);
+        if (!may_miss(sample) || !sample->distance)
             continue;
-        struct bin *bin = &timeline->bins[(longest->time + longest->distance) >> timeline->shift][log_bin(longest->distance, BIN_BITS)];
+        struct bin *bin = &timeline->bins[(sample->time + sample->distance) >> timeline->shift]
+                                         [log_bin(sample->distance, BIN_BITS)];
         bin->count++;
-        bin->distance_sum += (double)longest->distance;
+        bin->distance_sum += (double)sample->distance;
         bin->by_group[group]++;
     }
 }
@@ -53,15 +50,18 @@ static double evictions_by(const double *evictions, double time) {
 }
 
 /* The sampled reuses that miss in a slot, which are added to `by_group` unless that is NULL. */
-static double slot_misses(const struct timeline *timeline, size_t slot, const double *evictions, double log_survival, double *by_group) {
+static double slot_misses(const struct timeline *timeline, size_t slot, const double *evictions,
+                          double log_survival, double *by_group) {
     double misses = 0;
     for (size_t i = 0; i < BINS; i++) {
         const struct bin *bin = &timeline->bins[slot][i];
         if (bin->count == 0)
             continue;
         double length = ldexp(bin->distance_sum / bin->count, -(int)timeline->shift);
-        double start = fmax((double)slot + 0.5 - length, 0), end = fmin(start + length, (double)slot + 0.999);
-        double chance = -expm1(log_survival * (evictions_by(evictions, end) - evictions_by(evictions, start)));
+        double start = fmax((double)slot + 0.5 - length, 0),
+               end = fmin(start + length, (double)slot + 0.999);
+        double chance =
+            -expm1(log_survival * (evictions_by(evictions, end) - evictions_by(evictions, start)));
         misses += chance * bin->count;
         for (size_t group = 0; by_group && group < SAMPLE_GROUPS; group++)
             by_group[group] += chance * (double)bin->by_group[group];
@@ -69,19 +69,24 @@ static double slot_misses(const struct timeline *timeline, size_t slot, const do
     return misses;
 }
 
-static struct estimate solve(const struct profile *profile, const struct timeline *timeline, uint64_t lines) {
+static struct estimate solve(const struct profile *profile, const struct timeline *timeline,
+                             uint64_t lines) {
     double evictions[COLD_SLOTS + 1] = {0}, by_group[SAMPLE_GROUPS] = {0}, cold = 0;
     double log_survival = lines > 1 ? log1p(-1 / (double)lines) : -50;
     for (size_t slot = 0; slot < timeline->slots; slot++) {
         double cold_evictions = fmax(cold + timeline->cold[slot] - fmax(cold, (double)lines), 0);
         cold += timeline->cold[slot];
         /* The last slot may be only partly used, but its rate is taken over a whole one. */
-        double used = fmin(ldexp((double)profile->accesses, -(int)timeline->shift) - (double)slot, 1);
+        double used =
+            fmin(ldexp((double)profile->accesses, -(int)timeline->shift) - (double)slot, 1);
         /* From above, since no misses at all is a solution too. */
         double own = cold > (double)lines ? ldexp(1, (int)timeline->shift) : 0;
         for (int i = 0; i < MOST_ITERATIONS; i++) {
             evictions[slot + 1] = evictions[slot] + own;
-            double next = (cold_evictions + timeline->weight * slot_misses(timeline, slot, evictions, log_survival, NULL)) / used;
+            double next =
+                (cold_evictions +
+                 timeline->weight * slot_misses(timeline, slot, evictions, log_survival, NULL)) /
+                used;
             if (fabs(next - own) <= 1e-4 * own)
                 break;
             own = next;
@@ -91,7 +96,8 @@ static struct estimate solve(const struct profile *profile, const struct timelin
     return estimate_from_groups(profile, by_group, timeline->accesses);
 }
 
-bool statcache_curve(const struct profile *profile, const struct cache_shape *shape, struct estimate *estimates, struct error *error) {
+bool statcache_curve(const struct profile *profile, const struct cache_shape *shape,
+                     struct estimate *estimates, struct error *error) {
     struct timeline timeline = {.bins = allocate(COLD_SLOTS, sizeof *timeline.bins, error)};
     if (!timeline.bins)
         return false;

@@ -8,4 +8,5 @@
 #include "analysis/model/miss_curve.h"
 #include "analysis/model/profile.h"
 
-bool statcache_curve(const struct profile *profile, const struct cache_shape *shape, struct estimate *estimates, struct error *error);
+bool statcache_curve(const struct profile *profile, const struct cache_shape *shape,
+                     struct estimate *estimates, struct error *error);

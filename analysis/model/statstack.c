@@ -3,7 +3,7 @@
 #include "common/numbers.h"
 #include "common/sort.h"
 
-enum { VICINITY_SAMPLES = 2000, INDEX_BITS = 24 };
+enum { VICINITY_SAMPLES = 200, INDEX_BITS = 24 };
 
 _Static_assert(MAX_SAMPLES <= 1 << INDEX_BITS, "a key holds a sample's index");
 
@@ -33,7 +33,8 @@ static struct entered entered_between(const struct entered *tree, size_t from, s
 }
 
 /* The first sample in [low, high) whose time, or window, is above the value. */
-static size_t first_above(const struct sample *samples, size_t low, size_t high, bool by_window, uint64_t value) {
+static size_t first_above(const struct sample *samples, size_t low, size_t high, bool by_window,
+                          uint64_t value) {
     while (low < high) {
         size_t middle = (low + high) / 2;
         if ((by_window ? samples[middle].window : samples[middle].time) > value)
@@ -48,16 +49,19 @@ struct range {
     size_t from, to;
 };
 
-static struct range range_for(const struct profile *profile, enum conversion conversion, size_t index) {
+static struct range range_for(const struct profile *profile, enum conversion conversion,
+                              size_t index) {
     const struct sample *samples = profile->samples.items, *own = &samples[index];
     size_t count = profile->samples.count;
     if (conversion == CONVERT_WINDOWS)
-        return (struct range){own->window ? first_above(samples, 0, index, true, own->window - 1) : 0,
+        return (struct range){own->window ? first_above(samples, 0, index, true, own->window - 1)
+                                          : 0,
                               first_above(samples, index, count, true, own->window)};
     size_t reach = 1;
     while (index + reach < count && samples[index + reach].time <= own->time + own->distance)
         reach *= 4;
-    struct range range = {index + 1, first_above(samples, index + 1, min_u64(index + reach, count), false, own->time + own->distance)};
+    struct range range = {index + 1, first_above(samples, index + 1, min_u64(index + reach, count),
+                                                 false, own->time + own->distance)};
     size_t wanted = min_u64(VICINITY_SAMPLES, count);
     if (range.to - range.from < wanted) {
         size_t middle = (range.from + range.to) / 2;
@@ -75,16 +79,18 @@ struct workspace {
 };
 
 /* Enters the samples that are too short to matter, all at once, and lists the others. */
-static void sort_out(const struct profile *profile, uint64_t shortest, struct workspace *work, double *distances) {
+static void sort_out(const struct profile *profile, uint64_t shortest, struct workspace *work,
+                     double *distances) {
     const struct sample *samples = profile->samples.items;
     size_t count = profile->samples.count;
     for (size_t i = 0; i < count; i++) {
         size_t node = i + 1, parent = node + (node & -node);
-        work->accesses_before[node] = work->accesses_before[i] + (!i || samples[i].time != samples[i - 1].time);
+        work->accesses_before[node] = work->accesses_before[i] + starts_access(profile, i);
         if (samples[i].distance == DANGLING) {
             distances[i] = INFINITY;
         } else if (samples[i].distance >= shortest) {
-            work->keys[work->key_count++] = min_u64(samples[i].distance, UINT64_MAX >> INDEX_BITS) << INDEX_BITS | i;
+            work->keys[work->key_count++] =
+                min_u64(samples[i].distance, UINT64_MAX >> INDEX_BITS) << INDEX_BITS | i;
         } else {
             work->tree[node].count++;
             work->tree[node].sum += (double)samples[i].distance;
@@ -97,29 +103,34 @@ static void sort_out(const struct profile *profile, uint64_t shortest, struct wo
 }
 
 /* Shortest first, so that the tree holds just the samples whose R is below the r at hand. */
-static void convert(const struct profile *profile, enum conversion conversion, const struct workspace *work, double *distances) {
+static void convert(const struct profile *profile, enum conversion conversion,
+                    const struct workspace *work, double *distances) {
     for (size_t k = 0; k < work->key_count; k++) {
         size_t index = work->keys[k] & ((1U << INDEX_BITS) - 1);
         double reuse = (double)profile->samples.items[index].distance;
         struct range range = range_for(profile, conversion, index);
         struct entered shorter = entered_between(work->tree, range.from, range.to);
         double longer = (double)(range.to - range.from) - shorter.count;
-        double accesses = fmax(work->accesses_before[range.to] - work->accesses_before[range.from], 1);
-        distances[index] = fmin((shorter.sum + longer * reuse) / accesses, (double)profile->lines - 1);
+        double accesses =
+            fmax(work->accesses_before[range.to] - work->accesses_before[range.from], 1);
+        distances[index] =
+            fmin((shorter.sum + longer * reuse) / accesses, (double)profile->lines - 1);
         enter(work->tree, profile->samples.count, index, reuse);
     }
 }
 
-double *statstack_distances(const struct profile *profile, enum conversion conversion, uint64_t least, struct error *error) {
+double *statstack_distances(const struct profile *profile, enum conversion conversion,
+                            uint64_t least, struct error *error) {
     size_t count = profile->samples.count;
     double *distances = allocate(count, sizeof *distances, error);
     struct workspace work = {.tree = allocate(count + 1, sizeof *work.tree, error),
-                             .accesses_before = allocate(count + 1, sizeof *work.accesses_before, error),
+                             .accesses_before =
+                                 allocate(count + 1, sizeof *work.accesses_before, error),
                              .keys = allocate(count, sizeof *work.keys, error)};
     bool ok = distances && work.tree && work.accesses_before && work.keys;
     if (ok) {
-        /* An access seldom has more than two lines. */
-        sort_out(profile, max_u64(least / 2, 1), &work, distances);
+        /* Straddling accesses can take a stack distance past the reuse distance, but not far. */
+        sort_out(profile, max_u64(least * 3 / 4, 1), &work, distances);
         ok = sort_u64(work.keys, work.key_count, INDEX_BITS, error);
     }
     if (ok)
@@ -133,7 +144,8 @@ double *statstack_distances(const struct profile *profile, enum conversion conve
     return NULL;
 }
 
-struct estimate estimate_from_groups(const struct profile *profile, const double *misses, const double *accesses) {
+struct estimate estimate_from_groups(const struct profile *profile, const double *misses,
+                                     const double *accesses) {
     struct ratio_sum sum = {0};
     for (size_t i = 0; i < SAMPLE_GROUPS; i++) {
         if (accesses[i] > 0)
@@ -142,23 +154,28 @@ struct estimate estimate_from_groups(const struct profile *profile, const double
     double unsampled = fmax(1 - sum.bottom / (double)profile->accesses, 0);
     /* Where no sample missed, the rule of three bounds what might have. */
     double ci95 = (sum.top > 0 ? ratio_sum_ci95(&sum) : 3 / sum.bottom) * sqrt(unsampled);
-    return (struct estimate){fmin(sum.top / sum.bottom + count_ratio(profile_cold_misses(profile), profile->accesses), 1), ci95};
+    return (struct estimate){
+        fmin(sum.top / sum.bottom + count_ratio(profile_cold_misses(profile), profile->accesses),
+             1),
+        ci95};
 }
 
-bool statstack_curve(const struct profile *profile, enum conversion conversion, const struct cache_shape *shape,
-                     struct estimate *estimates, struct error *error) {
+bool statstack_curve(const struct profile *profile, enum conversion conversion,
+                     const struct cache_shape *shape, struct estimate *estimates,
+                     struct error *error) {
     struct miss_curve *curves[SAMPLE_GROUPS] = {0};
     double accesses[SAMPLE_GROUPS] = {0}, misses[SAMPLE_GROUPS];
-    double *distances = statstack_distances(profile, conversion, shape->ways ? shape->ways : shape->sizes->bytes[0] / shape->line_bytes, error);
+    double *distances = statstack_distances(
+        profile, conversion, shape->ways ? shape->ways : shape->sizes->bytes[0] / shape->line_bytes,
+        error);
     bool ok = distances != NULL;
     for (size_t group = 0; ok && group < SAMPLE_GROUPS; group++)
         ok = (curves[group] = miss_curve_new(shape, error)) != NULL;
-    for (size_t i = 0; ok && i < profile->samples.count; i = access_end(profile, i)) {
+    for (size_t i = 0; ok && i < profile->samples.count; i++) {
         size_t group = sample_group(profile, i);
-        double longest = distances[longest_reuse(profile, distances, i)];
-        accesses[group]++;
-        if (longest > 0 && !isinf(longest))
-            miss_curve_add(curves[group], longest, 1);
+        accesses[group] += starts_access(profile, i);
+        if (distances[i] > 0 && may_miss(&profile->samples.items[i]))
+            miss_curve_add(curves[group], distances[i], 1);
     }
     for (size_t size = 0; ok && size < shape->sizes->count; size++) {
         for (size_t group = 0; group < SAMPLE_GROUPS; group++)

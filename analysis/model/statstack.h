@@ -7,31 +7,20 @@
 #include "analysis/model/miss_curve.h"
 #include "analysis/model/profile.h"
 
-#include <math.h>
-
 /* Which samples give the distribution of R. */
 enum conversion {
-    CONVERT_VICINITY, /* those that start inside the reuse, or the nearest 2,000 */
+    CONVERT_VICINITY, /* those that start inside the reuse, or the nearest 200 */
     CONVERT_WINDOWS,  /* those of the window in which it starts, as in the paper */
 };
 
 /* Gives each sample's expected stack distance, to be freed: INFINITY for a dangling one, and 0
  * for one that cannot reach `least`. */
-double *statstack_distances(const struct profile *profile, enum conversion conversion, uint64_t least, struct error *error);
+double *statstack_distances(const struct profile *profile, enum conversion conversion,
+                            uint64_t least, struct error *error);
 
-bool statstack_curve(const struct profile *profile, enum conversion conversion, const struct cache_shape *shape,
-                     struct estimate *estimates, struct error *error);
-
-/* An access misses at most once, however many lines it has. This gives the one of its samples, which
- * start at `first`, whose reuse is longest; or a dangling one if none has a reuse. */
-static inline size_t longest_reuse(const struct profile *profile, const double *distances, size_t first) {
-    size_t longest = first;
-    for (size_t i = first + 1, end = access_end(profile, first); i < end; i++) {
-        if (isinf(distances[longest]) || (distances[i] > distances[longest] && !isinf(distances[i])))
-            longest = i;
-    }
-    return longest;
-}
+bool statstack_curve(const struct profile *profile, enum conversion conversion,
+                     const struct cache_shape *shape, struct estimate *estimates,
+                     struct error *error);
 
 /* Confidence intervals come from the spread between groups of samples. */
 enum { SAMPLE_GROUPS = 16 };
@@ -42,4 +31,5 @@ static inline size_t sample_group(const struct profile *profile, size_t index) {
 }
 
 /* From each group's reuses that miss, and its sampled accesses. Adds the cold misses. */
-struct estimate estimate_from_groups(const struct profile *profile, const double *misses, const double *accesses);
+struct estimate estimate_from_groups(const struct profile *profile, const double *misses,
+                                     const double *accesses);

@@ -17,7 +17,8 @@ struct columns copies_columns(void) {
 }
 
 /* Between the two rows around the size, which must both have the metric. */
-static double interpolate(const struct curve *curve, uint64_t bytes, enum metric metric, enum status *status) {
+static double interpolate(const struct curve *curve, uint64_t bytes, enum metric metric,
+                          enum status *status) {
     const struct row *above = curve->rows.items, *end = above + curve->rows.count;
     while (above < end && above->cache_bytes < bytes)
         above++;
@@ -28,22 +29,29 @@ static double interpolate(const struct curve *curve, uint64_t bytes, enum metric
     const struct row *below = above->cache_bytes == bytes ? above : above - 1;
     const enum status statuses[] = {below->status, above->status};
     for (size_t i = 0; i < COUNT_OF(statuses); i++) {
-        if (*status == STATUS_OK || statuses[i] == STATUS_REJECTED || statuses[i] == STATUS_UNVISITED)
+        if (*status == STATUS_OK || statuses[i] == STATUS_REJECTED ||
+            statuses[i] == STATUS_UNVISITED)
             *status = statuses[i];
     }
-    double share = below == above ? 0 : count_ratio(bytes - below->cache_bytes, above->cache_bytes - below->cache_bytes);
+    double share = below == above ? 0
+                                  : count_ratio(bytes - below->cache_bytes,
+                                                above->cache_bytes - below->cache_bytes);
     return below->values[metric] + share * (above->values[metric] - below->values[metric]);
 }
 
-struct copies copies_predict(const struct curve *curve, uint64_t llc_bytes, uint64_t count, double bandwidth_gb_s) {
+struct copies copies_predict(const struct curve *curve, uint64_t llc_bytes, uint64_t count,
+                             double bandwidth_gb_s) {
     struct copies copies = {.copies = count, .cache_bytes = llc_bytes / count, .status = STATUS_OK};
     enum metric time = curve_has_metric(curve, METRIC_CPI) ? METRIC_CPI : METRIC_SLOWDOWN;
     double base = interpolate(curve, llc_bytes, time, &copies.status);
     double slowdown = ratio(interpolate(curve, copies.cache_bytes, time, &copies.status), base);
-    copies.demand_gb_s = (double)count * interpolate(curve, copies.cache_bytes, METRIC_BANDWIDTH, &copies.status);
+    copies.demand_gb_s =
+        (double)count * interpolate(curve, copies.cache_bytes, METRIC_BANDWIDTH, &copies.status);
     copies.speedup = ratio((double)count, slowdown);
     copies.bandwidth_gb_s = copies.demand_gb_s;
-    copies.limit = slowdown > CACHE_LIMIT ? LIMIT_CACHE : isnan(slowdown + copies.demand_gb_s) ? LIMIT_UNKNOWN : LIMIT_NONE;
+    copies.limit = slowdown > CACHE_LIMIT                 ? LIMIT_CACHE
+                   : isnan(slowdown + copies.demand_gb_s) ? LIMIT_UNKNOWN
+                                                          : LIMIT_NONE;
     if (copies.demand_gb_s > bandwidth_gb_s) {
         copies.speedup *= bandwidth_gb_s / copies.demand_gb_s;
         copies.bandwidth_gb_s = bandwidth_gb_s;

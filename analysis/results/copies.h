@@ -16,6 +16,7 @@ struct copies {
 
 struct columns copies_columns(void);
 
-/* `bandwidth_gb_s` is the most that memory can deliver. Nothing is extrapolated: a share outside the
- * curve's numbers is LIMIT_UNKNOWN. */
-struct copies copies_predict(const struct curve *curve, uint64_t llc_bytes, uint64_t count, double bandwidth_gb_s);
+/* `bandwidth_gb_s` is the most that memory can deliver. Nothing is extrapolated: a share outside
+ * the curve's numbers is LIMIT_UNKNOWN. */
+struct copies copies_predict(const struct curve *curve, uint64_t llc_bytes, uint64_t count,
+                             double bandwidth_gb_s);

@@ -5,7 +5,8 @@
 #include <stdarg.h>
 #include <string.h>
 
-static const char *const status_names[] = {"ok", "partial", "rejected", "unvisited", "unverified", NULL};
+static const char *const status_names[] = {"ok",        "partial",    "rejected",
+                                           "unvisited", "unverified", NULL};
 
 const char *role_name(enum role role) {
     static const char *const names[] = {"instructions", "cycles", "accesses", "misses", "fetches"};
@@ -24,8 +25,9 @@ const char *const *status_choices(void) {
 
 void add_extra_columns(struct columns *columns, const struct extra_events *extras, size_t offset) {
     for (size_t i = 0; i < extras->count; i++)
-        columns->items[columns->count++] = (struct column){
-            .name = extras->names[i], .type = COLUMN_COUNT, .offset = offset + i * sizeof(uint64_t)};
+        columns->items[columns->count++] = (struct column){.name = extras->names[i],
+                                                           .type = COLUMN_COUNT,
+                                                           .offset = offset + i * sizeof(uint64_t)};
 }
 
 struct columns curve_columns(const struct extra_events *extras) {
@@ -66,7 +68,8 @@ struct columns curve_columns(const struct extra_events *extras) {
     return columns;
 }
 
-bool curve_init(struct curve *curve, const struct sizes *sizes, const char *source, struct error *error) {
+bool curve_init(struct curve *curve, const struct sizes *sizes, const char *source,
+                struct error *error) {
     struct columns columns = curve_columns(&curve->extras);
     if (!array_reserve(&curve->rows, sizes->count, error))
         return false;
@@ -86,7 +89,8 @@ void curve_free(struct curve *curve) {
     memset(&curve->rows, 0, sizeof curve->rows);
 }
 
-void row_derive(struct row *row, const double totals[ROLE_COUNT], double time_ns, uint64_t line_bytes) {
+void row_derive(struct row *row, const double totals[ROLE_COUNT], double time_ns,
+                uint64_t line_bytes) {
     row->values[METRIC_CPI] = ratio(totals[ROLE_CYCLES], totals[ROLE_INSTRUCTIONS]);
     row->values[METRIC_BANDWIDTH] = ratio(totals[ROLE_FETCHES] * (double)line_bytes, time_ns);
     row->values[METRIC_MISS_RATIO] = ratio(totals[ROLE_MISSES], totals[ROLE_ACCESSES]);
@@ -94,7 +98,8 @@ void row_derive(struct row *row, const double totals[ROLE_COUNT], double time_ns
     row->values[METRIC_MPKI] = ratio(1000 * totals[ROLE_MISSES], totals[ROLE_INSTRUCTIONS]);
 }
 
-static void row_from_simulation(struct row *row, const struct sim_config *config, const struct sim_counts *counts) {
+static void row_from_simulation(struct row *row, const struct sim_config *config,
+                                const struct sim_counts *counts) {
     bool timed = counts->instructions > 0;
     row->status = STATUS_OK;
     row->counts[ROLE_INSTRUCTIONS] = timed ? counts->instructions : COUNT_UNKNOWN;
@@ -144,8 +149,9 @@ void curve_set_slowdowns(struct curve *curve) {
         row->values[METRIC_SLOWDOWN] = ratio(row->values[METRIC_CPI], largest->values[METRIC_CPI]);
         if (row != largest)
             row->ci95[METRIC_SLOWDOWN] =
-                row->values[METRIC_SLOWDOWN] * hypot(ratio(row->ci95[METRIC_CPI], row->values[METRIC_CPI]),
-                                                     ratio(largest->ci95[METRIC_CPI], largest->values[METRIC_CPI]));
+                row->values[METRIC_SLOWDOWN] *
+                hypot(ratio(row->ci95[METRIC_CPI], row->values[METRIC_CPI]),
+                      ratio(largest->ci95[METRIC_CPI], largest->values[METRIC_CPI]));
     }
 }
 

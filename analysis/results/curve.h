@@ -47,11 +47,13 @@ struct curve {
 };
 
 /* Makes an `unvisited` row for each size. */
-bool curve_init(struct curve *curve, const struct sizes *sizes, const char *source, struct error *error);
+bool curve_init(struct curve *curve, const struct sizes *sizes, const char *source,
+                struct error *error);
 void curve_free(struct curve *curve);
 
 /* Sets the metrics but slowdown from totals by role, any of which may be unknown. */
-void row_derive(struct row *row, const double totals[ROLE_COUNT], double time_ns, uint64_t line_bytes);
+void row_derive(struct row *row, const double totals[ROLE_COUNT], double time_ns,
+                uint64_t line_bytes);
 
 /* Fills a fresh curve that has the sweep's sizes. Without accesses, its rows stay `unvisited`. */
 void curve_from_sweep(struct curve *curve, const struct sim_config *config, struct sweep *sweep);

@@ -51,14 +51,21 @@ static void describe_source(const struct curve *curve, json_t *run, struct findi
     const char *machine = json_string_value(json_at(run, "simulated_machine.name"));
     json_int_t processes = json_integer_value(json_at(run, "tracer.processes"));
     if (strcmp(source, "pmu") == 0)
-        text_set(findings->source, "Measured on hardware, with a Pirate and the CPU's counters (pmu).");
+        text_set(findings->source,
+                 "Measured on hardware, with a Pirate and the CPU's counters (pmu).");
     else if (strcmp(source, "timer") == 0)
-        text_set(findings->source, "Measured on hardware, by timing whole runs beside a Pirate (timer).");
+        text_set(findings->source,
+                 "Measured on hardware, by timing whole runs beside a Pirate (timer).");
     else
-        text_set(findings->source, "Simulated, not measured: %s the %s machine (%s). CPI and bandwidth come from a model.",
-                 strcmp(source, "virtual") == 0 ? "a Pirate on" : "the caches of", machine ? machine : "given", source);
+        text_set(
+            findings->source,
+            "Simulated, not measured: %s the %s machine (%s). CPI and bandwidth come from a model.",
+            strcmp(source, "virtual") == 0 ? "a Pirate on" : "the caches of",
+            machine ? machine : "given", source);
     if (processes > 1)
-        text_append(findings->source, sizeof findings->source, " ", "Its %lld processes, each exec counted, ran in turn in one hierarchy.", processes);
+        text_append(findings->source, sizeof findings->source, " ",
+                    "Its %lld processes, each exec counted, ran in turn in one hierarchy.",
+                    processes);
 }
 
 static void describe_bend(const struct basis *basis, struct findings *findings) {
@@ -73,25 +80,42 @@ static void describe_bend(const struct basis *basis, struct findings *findings) 
     while (needed > 0 && value_at(basis, needed - 1) <= NEAR_BEST * best)
         needed--;
     for (size_t i = 1; i <= last; i++) {
-        double slope = (value_at(basis, i - 1) - value_at(basis, i)) / log((double)basis->rows[i]->cache_bytes / (double)basis->rows[i - 1]->cache_bytes);
+        double slope =
+            (value_at(basis, i - 1) - value_at(basis, i)) /
+            log((double)basis->rows[i]->cache_bytes / (double)basis->rows[i - 1]->cache_bytes);
         steepest = slope > steepest_slope ? i : steepest;
         steepest_slope = fmax(slope, steepest_slope);
     }
-    const char *what = basis->metric == METRIC_CPI ? "CPI" : basis->metric == METRIC_SLOWDOWN ? "time" : "miss ratio";
+    const char *what = basis->metric == METRIC_CPI        ? "CPI"
+                       : basis->metric == METRIC_SLOWDOWN ? "time"
+                                                          : "miss ratio";
     findings->needed_bytes = basis->rows[needed]->cache_bytes;
     if (needed == 0 && value_at(basis, last) <= NEAR_BEST * best)
-        text_set(findings->bend, "The curve does not bend between %s and %s: %s stays within 5%% of its best.", size_at(basis, 0).text, size_at(basis, last).text, what);
+        text_set(findings->bend,
+                 "The curve does not bend between %s and %s: %s stays within 5%% of its best.",
+                 size_at(basis, 0).text, size_at(basis, last).text, what);
     else if (needed == 0)
-        text_set(findings->bend, "The curve has no clear bend: %s is best at the smallest sizes, which points to noise or phases.", what);
+        text_set(findings->bend,
+                 "The curve has no clear bend: %s is best at the smallest sizes, which points to "
+                 "noise or phases.",
+                 what);
     else if (needed == last)
-        text_set(findings->bend, "The curve is still falling at %s, the largest size, so more cache may help; it is steepest from %s to %s.",
-                 size_at(basis, last).text, size_at(basis, steepest - 1).text, size_at(basis, steepest).text);
+        text_set(findings->bend,
+                 "The curve is still falling at %s, the largest size, so more cache may help; it "
+                 "is steepest from %s to %s.",
+                 size_at(basis, last).text, size_at(basis, steepest - 1).text,
+                 size_at(basis, steepest).text);
     else
-        text_set(findings->bend, "The curve bends at %s: the program needs that much to stay within 5%% of its best %s.", size_at(basis, needed).text, what);
+        text_set(
+            findings->bend,
+            "The curve bends at %s: the program needs that much to stay within 5%% of its best %s.",
+            size_at(basis, needed).text, what);
     if (noise > NEAR_BEST - 1)
-        text_append(findings->bend, sizeof findings->bend, " ", "Some sizes are uncertain by %.0f%%; --repeat narrows that.", 100 * noise);
+        text_append(findings->bend, sizeof findings->bend, " ",
+                    "Some sizes are uncertain by %.0f%%; --repeat narrows that.", 100 * noise);
     if (!basis->is_trusted)
-        text_append(findings->bend, sizeof findings->bend, " ", "This rests on rows that are not ok.");
+        text_append(findings->bend, sizeof findings->bend, " ",
+                    "This rests on rows that are not ok.");
 }
 
 static void describe_cost(const struct basis *basis, struct findings *findings) {
@@ -100,23 +124,34 @@ static void describe_cost(const struct basis *basis, struct findings *findings) 
     double change = ratio(value_at(basis, 0), value_at(basis, last)) - 1;
     if (isnan(change))
         return;
-    text_set(findings->cost, "With %s instead of %s it %s %.1f%% %s", size_at(basis, 0).text, size_at(basis, last).text,
-             basis->metric == METRIC_CPI || basis->metric == METRIC_SLOWDOWN ? "takes" : "has", 100 * fabs(change),
-             basis->metric == METRIC_CPI || basis->metric == METRIC_SLOWDOWN ? (change < 0 ? "less time" : "longer") : (change < 0 ? "fewer misses" : "more misses"));
+    text_set(findings->cost, "With %s instead of %s it %s %.1f%% %s", size_at(basis, 0).text,
+             size_at(basis, last).text,
+             basis->metric == METRIC_CPI || basis->metric == METRIC_SLOWDOWN ? "takes" : "has",
+             100 * fabs(change),
+             basis->metric == METRIC_CPI || basis->metric == METRIC_SLOWDOWN
+                 ? (change < 0 ? "less time" : "longer")
+                 : (change < 0 ? "fewer misses" : "more misses"));
     if (!isnan(small[METRIC_BANDWIDTH] + large[METRIC_BANDWIDTH]))
-        text_append(findings->cost, sizeof findings->cost, ", ", "and its memory traffic goes from %.3g to %.3g GB/s", large[METRIC_BANDWIDTH], small[METRIC_BANDWIDTH]);
+        text_append(findings->cost, sizeof findings->cost, ", ",
+                    "and its memory traffic goes from %.3g to %.3g GB/s", large[METRIC_BANDWIDTH],
+                    small[METRIC_BANDWIDTH]);
     text_append(findings->cost, sizeof findings->cost, "", ".");
 }
 
-static void describe_prefetching(const struct basis *basis, json_t *run, struct findings *findings) {
+static void describe_prefetching(const struct basis *basis, json_t *run,
+                                 struct findings *findings) {
     const char *prefetcher = json_string_value(json_at(run, "simulated_machine.prefetch"));
     const double *values = basis->rows[0]->values;
     double hidden = 1 - ratio(values[METRIC_MISS_RATIO], values[METRIC_FETCH_RATIO]);
     if (prefetcher && strcmp(prefetcher, "none") == 0)
-        text_set(findings->prefetch, "This machine has no prefetcher, so every fetch is waited for.");
+        text_set(findings->prefetch,
+                 "This machine has no prefetcher, so every fetch is waited for.");
     else if (hidden >= 0)
-        text_set(findings->prefetch, "Prefetching hides up to %.0f%% of its memory traffic: at %s, that share of the lines fetched caused no miss%s.",
-                 100 * hidden, size_at(basis, 0).text, json_at(run, "events.misses.caveat") ? " that this CPU's event counts" : "");
+        text_set(findings->prefetch,
+                 "Prefetching hides up to %.0f%% of its memory traffic: at %s, that share of the "
+                 "lines fetched caused no miss%s.",
+                 100 * hidden, size_at(basis, 0).text,
+                 json_at(run, "events.misses.caveat") ? " that this CPU's event counts" : "");
 }
 
 static void describe_model(const struct basis *basis, json_t *run, struct findings *findings) {
@@ -125,7 +160,9 @@ static void describe_model(const struct basis *basis, json_t *run, struct findin
     double sum = 0, worst = 0;
     size_t count = 0, worst_at = 0;
     for (size_t i = 0; i < basis->count; i++) {
-        double gap = fabs(basis->rows[i]->statstack_miss_ratio - basis->rows[i]->values[by_fetches ? METRIC_FETCH_RATIO : METRIC_MISS_RATIO]);
+        double gap =
+            fabs(basis->rows[i]->statstack_miss_ratio -
+                 basis->rows[i]->values[by_fetches ? METRIC_FETCH_RATIO : METRIC_MISS_RATIO]);
         if (isnan(gap))
             continue;
         worst_at = gap > worst || !count ? i : worst_at;
@@ -134,8 +171,11 @@ static void describe_model(const struct basis *basis, json_t *run, struct findin
         count++;
     }
     if (count)
-        text_set(findings->model, "StatStack's gap to the %s ratio: mean %.3f percentage points, worst %.3f (at %s).", by_fetches ? "fetch" : "miss",
-                 100 * sum / (double)count, 100 * worst, size_at(basis, worst_at).text);
+        text_set(
+            findings->model,
+            "StatStack's gap to the %s ratio: mean %.3f percentage points, worst %.3f (at %s).",
+            by_fetches ? "fetch" : "miss", 100 * sum / (double)count, 100 * worst,
+            size_at(basis, worst_at).text);
 }
 
 static void describe_trust(const struct curve *curve, struct findings *findings) {
@@ -145,10 +185,12 @@ static void describe_trust(const struct curve *curve, struct findings *findings)
         by_status[curve->rows.items[i].status]++;
     for (enum status status = STATUS_PARTIAL; status <= STATUS_UNVERIFIED; status++) {
         if (by_status[status])
-            text_append(counts, sizeof counts, ", ", "%zu %s", by_status[status], status_name(status));
+            text_append(counts, sizeof counts, ", ", "%zu %s", by_status[status],
+                        status_name(status));
     }
     if (counts[0])
-        text_set(findings->trust, "%zu of %zu sizes can be trusted; the others are %s.", by_status[STATUS_OK], curve->rows.count, counts);
+        text_set(findings->trust, "%zu of %zu sizes can be trusted; the others are %s.",
+                 by_status[STATUS_OK], curve->rows.count, counts);
 }
 
 struct findings findings_of(const struct curve *curve, json_t *run) {

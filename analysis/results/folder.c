@@ -41,17 +41,20 @@ static bool remove_files_in(const char *path, struct error *error) {
 }
 
 static bool move(const char *from, const char *to, struct error *error) {
-    return rename(from, to) == 0 || errno == ENOENT || fail(error, "cannot move %s to %s: %m", from, to);
+    return rename(from, to) == 0 || errno == ENOENT ||
+           fail(error, "cannot move %s to %s: %m", from, to);
 }
 
 bool folder_settle(const char *path, struct error *error) {
     struct path complete = path_join(path, COMPLETE), moving = path_join(path, MOVING);
-    if (path_is_folder(complete.text) && !(remove_files_in(path, error) && move(complete.text, moving.text, error)))
+    if (path_is_folder(complete.text) &&
+        !(remove_files_in(path, error) && move(complete.text, moving.text, error)))
         return false;
     if (!path_is_folder(moving.text))
         return true;
     for (size_t i = 0; i < COUNT_OF(our_files); i++) {
-        if (!move(path_join(moving.text, our_files[i]).text, path_join(path, our_files[i]).text, error))
+        if (!move(path_join(moving.text, our_files[i]).text, path_join(path, our_files[i]).text,
+                  error))
             return false;
     }
     rmdir(moving.text);
@@ -92,17 +95,20 @@ static bool take_lock(struct folder *folder, struct error *error) {
 static bool prepare_incoming(struct folder *folder, bool force, struct error *error) {
     const char *existing = first_file_in(folder->home.text);
     if (existing && !force)
-        return fail(error, "%s already holds a result (%s); add --force to replace it", folder->home.text, existing);
+        return fail(error, "%s already holds a result (%s); add --force to replace it",
+                    folder->home.text, existing);
     folder->replaces = existing != NULL;
     folder->writing = existing ? path_join(folder->home.text, INCOMING) : folder->home;
     for (size_t i = 0; existing && i < COUNT_OF(our_files); i++) {
         if (path_is_folder(path_join(folder->home.text, our_files[i]).text))
-            return fail(error, "%s in %s is a folder, which --force does not remove", our_files[i], folder->home.text);
+            return fail(error, "%s in %s is a folder, which --force does not remove", our_files[i],
+                        folder->home.text);
     }
     if (!existing)
         return true;
     /* What a killed run left there goes. Anything else is somebody's. */
-    if (access(path_join(folder->writing.text, RUN_FILE).text, F_OK) == 0 && !remove_files_in(folder->writing.text, error))
+    if (access(path_join(folder->writing.text, RUN_FILE).text, F_OK) == 0 &&
+        !remove_files_in(folder->writing.text, error))
         return false;
     if (rmdir(folder->writing.text) != 0 && errno != ENOENT)
         return fail(error, "%s is in the way: %m", folder->writing.text);
@@ -140,8 +146,9 @@ void folder_make_room(struct folder *folder) {
 }
 
 bool folder_commit(struct folder *folder, struct error *error) {
-    bool ok = !folder->replaces || (move(folder->writing.text, path_join(folder->home.text, COMPLETE).text, error) &&
-                                    folder_settle(folder->home.text, error));
+    bool ok = !folder->replaces ||
+              (move(folder->writing.text, path_join(folder->home.text, COMPLETE).text, error) &&
+               folder_settle(folder->home.text, error));
     folder_release(folder, false);
     return ok;
 }
@@ -149,7 +156,8 @@ bool folder_commit(struct folder *folder, struct error *error) {
 void folder_release(struct folder *folder, bool remove) {
     struct error ignored;
     folder_make_room(folder);
-    if (remove && remove_files_in(folder->writing.text, &ignored) && (folder->replaces || folder->is_ours))
+    if (remove && remove_files_in(folder->writing.text, &ignored) &&
+        (folder->replaces || folder->is_ours))
         rmdir(folder->writing.text);
     if (folder->lock >= 0)
         close(folder->lock);

@@ -13,26 +13,29 @@
 #include <unistd.h>
 
 const char *plot_colour(size_t index) {
-    static const char *const colours[] = {"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c6d31"};
+    static const char *const colours[] = {"#0072b2", "#d55e00", "#009e73", "#cc79a7",
+                                          "#e69f00", "#56b4e9", "#555555", "#8c6d31"};
     return colours[index % COUNT_OF(colours)];
 }
 
 bool gnuplot_is_available(struct error *error) {
     struct path found;
     return find_program("gnuplot", &found, error) ||
-           fail(error, "pictures need gnuplot, which is not on the PATH; install it with apt install gnuplot-nox");
+           fail(error, "pictures need gnuplot, which is not on the PATH; install it with apt "
+                       "install gnuplot-nox");
 }
 
 void gnuplot_begin(FILE *script, int width, int height) {
-    fprintf(script,
-            "set encoding utf8\n"
-            "set terminal svg size %d,%d dynamic noenhanced font 'sans-serif,13' background 'white'\n"
-            "set datafile separator ','\n"
-            "set border 3 linecolor '#555555'\n"
-            "set tics nomirror out scale 0.5\n"
-            "set grid ytics linetype 1 linecolor '#e6e6e6'\n"
-            "set key top right samplen 2\n",
-            width, height);
+    fprintf(
+        script,
+        "set encoding utf8\n"
+        "set terminal svg size %d,%d dynamic noenhanced font 'sans-serif,13' background 'white'\n"
+        "set datafile separator ','\n"
+        "set border 3 linecolor '#555555'\n"
+        "set tics nomirror out scale 0.5\n"
+        "set grid ytics linetype 1 linecolor '#e6e6e6'\n"
+        "set key top right samplen 2\n",
+        width, height);
 }
 
 void gnuplot_text(FILE *script, const char *text, size_t most_characters) {
@@ -57,10 +60,16 @@ void gnuplot_text(FILE *script, const char *text, size_t most_characters) {
 
 void gnuplot_size_axis(FILE *script, char axis, double least, double most) {
     double unit = most >= 16.0 * GIB ? GIB : most >= 2.0 * MIB ? MIB : KIB;
-    fprintf(script, "size(bytes) = bytes / %.0f.0\nset %clabel 'Cache size (%siB)'\nset format %c '%%g'\n", unit, axis,
-            unit == GIB ? "G" : unit == MIB ? "M" : "K", axis);
+    fprintf(script,
+            "size(bytes) = bytes / %.0f.0\nset %clabel 'Cache size (%siB)'\nset format %c '%%g'\n",
+            unit, axis,
+            unit == GIB   ? "G"
+            : unit == MIB ? "M"
+                          : "K",
+            axis);
     if (most > 40 * least)
-        fprintf(script, "set logscale %c 2\nset %ctics %d\nset %crange [%g:%g]\n", axis, axis, most > 300 * least ? 8 : 4, axis, least / unit / 1.2, most / unit * 1.2);
+        fprintf(script, "set logscale %c 2\nset %ctics %d\nset %crange [%g:%g]\n", axis, axis,
+                most > 300 * least ? 8 : 4, axis, least / unit / 1.2, most / unit * 1.2);
     else
         fprintf(script, "set %crange [0:%g]\n", axis, most / unit * 1.03);
 }
@@ -108,7 +117,8 @@ char *gnuplot_draw(script_writer *write, const void *context, struct error *erro
     }
     if (ok) {
         write(context, files[0]);
-        ok = (fflush(files[0]) == 0 && lseek(fileno(files[0]), 0, SEEK_SET) == 0) || fail(error, "cannot write gnuplot's script: %m");
+        ok = (fflush(files[0]) == 0 && lseek(fileno(files[0]), 0, SEEK_SET) == 0) ||
+             fail(error, "cannot write gnuplot's script: %m");
     }
     char *picture = ok && run_gnuplot(files, error) ? read_back(files[1], error) : NULL;
     for (size_t i = 0; i < COUNT_OF(files) && files[i]; i++)
@@ -116,7 +126,8 @@ char *gnuplot_draw(script_writer *write, const void *context, struct error *erro
     return picture;
 }
 
-bool gnuplot_save(script_writer *write, const void *context, const char *path, struct error *error) {
+bool gnuplot_save(script_writer *write, const void *context, const char *path,
+                  struct error *error) {
     struct output output;
     char *picture = gnuplot_draw(write, context, error);
     bool ok = picture && output_open(&output, path, error);

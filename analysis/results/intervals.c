@@ -49,10 +49,10 @@ struct columns interval_columns(const struct extra_events *extras) {
 static bool take_interval(void *context, const void *record, struct error *error) {
     struct intervals *intervals = context;
     const struct interval *interval = record;
-    const uint64_t needed[] = {interval->run,          interval->cycle,         interval->cache_bytes,
-                               interval->start_ns,     interval->wall_ns,       interval->uncounted_ns,
-                               interval->stray_ns,     interval->pirate_bytes,  interval->pirate_cpu_ns,
-                               interval->shared,       interval->warm_capped,   interval->suspended,
+    const uint64_t needed[] = {interval->run,      interval->cycle,        interval->cache_bytes,
+                               interval->start_ns, interval->wall_ns,      interval->uncounted_ns,
+                               interval->stray_ns, interval->pirate_bytes, interval->pirate_cpu_ns,
+                               interval->shared,   interval->warm_capped,  interval->suspended,
                                interval->cut_short};
     for (size_t i = 0; i < COUNT_OF(needed); i++) {
         if (needed[i] == COUNT_UNKNOWN)
@@ -69,8 +69,8 @@ static int by_time(const void *a, const void *b) {
     return order ? order : compare_u64(&x->start_ns, &y->start_ns);
 }
 
-bool intervals_read(struct intervals *intervals, const char *path, const struct extra_events *extras,
-                    bool may_be_cut, struct error *error) {
+bool intervals_read(struct intervals *intervals, const char *path,
+                    const struct extra_events *extras, bool may_be_cut, struct error *error) {
     struct columns columns = interval_columns(extras);
     if (!table_read(&columns, path, may_be_cut, take_interval, intervals, error))
         return false;
@@ -79,8 +79,8 @@ bool intervals_read(struct intervals *intervals, const char *path, const struct 
     return true;
 }
 
-bool interval_log_open(struct interval_log *log, const char *path, const struct extra_events *extras,
-                       struct error *error) {
+bool interval_log_open(struct interval_log *log, const char *path,
+                       const struct extra_events *extras, struct error *error) {
     *log = (struct interval_log){.file = fopen(path, "we"), .columns = interval_columns(extras)};
     if (log->file)
         table_write(&log->columns, NULL, 0, log->file);
@@ -90,7 +90,8 @@ bool interval_log_open(struct interval_log *log, const char *path, const struct 
     return true;
 }
 
-void interval_log_update(struct interval_log *log, const struct intervals *intervals, bool amended) {
+void interval_log_update(struct interval_log *log, const struct intervals *intervals,
+                         bool amended) {
     if (log->file && amended) {
         log->written = log->settled;
         if (ftruncate(fileno(log->file), log->settled_offset) != 0 ||

@@ -24,14 +24,14 @@ struct interval {
     uint64_t pirate_bytes, pirate_threads;
     uint64_t uncertain_bytes; /* the part of pirate_bytes that allows for private caches */
     double pirate_fetch_ratio;
-    uint64_t pirate_fetches, pirate_lines; /* of the thread with the worst ratio */
-    uint64_t pirate_sweeps, pirate_cpu_ns; /* the least of any thread */
+    uint64_t pirate_fetches, pirate_lines;       /* of the thread with the worst ratio */
+    uint64_t pirate_sweeps, pirate_cpu_ns;       /* the least of any thread */
     uint64_t pirate_instructions, pirate_cycles; /* of its first thread */
     /* These are 0 or 1. */
-    uint64_t shared;     /* the sharing tests before and after it passed */
+    uint64_t shared; /* the sharing tests before and after it passed */
     uint64_t warm_capped;
-    uint64_t suspended;  /* by Ctrl-Z */
-    uint64_t cut_short;  /* by the end of the run */
+    uint64_t suspended; /* by Ctrl-Z */
+    uint64_t cut_short; /* by the end of the run */
 };
 
 struct intervals {
@@ -40,8 +40,8 @@ struct intervals {
 
 struct columns interval_columns(const struct extra_events *extras);
 
-bool intervals_read(struct intervals *intervals, const char *path, const struct extra_events *extras,
-                    bool may_be_cut, struct error *error);
+bool intervals_read(struct intervals *intervals, const char *path,
+                    const struct extra_events *extras, bool may_be_cut, struct error *error);
 
 /* intervals.csv while it grows. */
 struct interval_log {
@@ -51,8 +51,8 @@ struct interval_log {
     long settled_offset;
 };
 
-bool interval_log_open(struct interval_log *log, const char *path, const struct extra_events *extras,
-                       struct error *error);
+bool interval_log_open(struct interval_log *log, const char *path,
+                       const struct extra_events *extras, struct error *error);
 
 /* Appends the intervals that are new. With `amended`, it first takes back those written since the
  * last interval_log_settle. After a failure, such as a full disk, it writes no more. */

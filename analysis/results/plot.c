@@ -16,8 +16,9 @@ struct panel {
 static const struct {
     const char *column, *title;
     int scale;
-} metrics[] = {{"cpi", "CPI", 1},           {"bandwidth_gb_s", "bandwidth", 1}, {"miss_ratio", "miss", 100},
-               {"fetch_ratio", "fetch", 100}, {"mpki", "MPKI", 1},                {"slowdown", "slowdown", 1}};
+} metrics[] = {{"cpi", "CPI", 1},           {"bandwidth_gb_s", "bandwidth", 1},
+               {"miss_ratio", "miss", 100}, {"fetch_ratio", "fetch", 100},
+               {"mpki", "MPKI", 1},         {"slowdown", "slowdown", 1}};
 
 static bool any_has(const struct overlay *overlay, enum metric metric) {
     for (size_t i = 0; metric != METRIC_COUNT && i < overlay->count; i++) {
@@ -29,16 +30,18 @@ static bool any_has(const struct overlay *overlay, enum metric metric) {
 
 /* Those that have data; the first even without. */
 static size_t choose_panels(const struct overlay *overlay, struct panel panels[4]) {
-    static const struct panel all[] = {{METRIC_CPI, METRIC_COUNT, "Cycles per instruction", true},
-                                       {METRIC_SLOWDOWN, METRIC_COUNT, "Slowdown (x)", true},
-                                       {METRIC_BANDWIDTH, METRIC_COUNT, "Bandwidth (GB/s)", true},
-                                       {METRIC_MISS_RATIO, METRIC_FETCH_RATIO, "Share of accesses (%)", false}};
+    static const struct panel all[] = {
+        {METRIC_CPI, METRIC_COUNT, "Cycles per instruction", true},
+        {METRIC_SLOWDOWN, METRIC_COUNT, "Slowdown (x)", true},
+        {METRIC_BANDWIDTH, METRIC_COUNT, "Bandwidth (GB/s)", true},
+        {METRIC_MISS_RATIO, METRIC_FETCH_RATIO, "Share of accesses (%)", false}};
     size_t count = 0;
     bool lacks_cpi = false;
     for (size_t i = 0; i < overlay->count; i++)
         lacks_cpi |= !curve_has_metric(&overlay->results[i].curve, METRIC_CPI);
     for (size_t i = 0; i < COUNT_OF(all); i++) {
-        if ((any_has(overlay, all[i].metric) || any_has(overlay, all[i].second)) && (all[i].metric != METRIC_SLOWDOWN || lacks_cpi))
+        if ((any_has(overlay, all[i].metric) || any_has(overlay, all[i].second)) &&
+            (all[i].metric != METRIC_SLOWDOWN || lacks_cpi))
             panels[count++] = all[i];
     }
     if (!count)
@@ -60,7 +63,8 @@ static void write_data(const struct overlay *overlay, FILE *script) {
     }
     for (size_t i = 0; i < overlay->count; i++) {
         fprintf(script, "$data%zu << END\n", i);
-        table_write(&columns, overlay->results[i].curve.rows.items, overlay->results[i].curve.rows.count, script);
+        table_write(&columns, overlay->results[i].curve.rows.items,
+                    overlay->results[i].curve.rows.count, script);
         fprintf(script, "END\ndata%zu = '$data%zu'\n", i, i);
     }
 }
@@ -90,18 +94,27 @@ static bool has_confidence(const struct curve *curve, enum metric metric) {
 }
 
 /* The line of one metric, over its confidence band. `title` may be NULL. */
-static void write_line(const struct curve *curve, size_t index, enum metric metric, const char *colour, int dashes, const char *title, FILE *script) {
+static void write_line(const struct curve *curve, size_t index, enum metric metric,
+                       const char *colour, int dashes, const char *title, FILE *script) {
     const char *name = metrics[metric].column;
     int scale = metrics[metric].scale;
     if (!curve_has_metric(curve, metric))
         return;
     if (has_confidence(curve, metric))
-        fprintf(script, ", \\\n  data%zu using (x(0)):(%d * (cell('%s') - cell('%s_ci95'))):(%d * (cell('%s') + cell('%s_ci95'))) \\\n"
-                        "    with filledcurves fillcolor '%s' fillstyle transparent solid 0.2 noborder notitle",
-                index, scale, name, name, scale, name, name, colour);
-    fprintf(script, ", \\\n  data%zu using (x(0)):(%d * cell('%s')) with lines linewidth 2 dashtype %d linecolor '%s' title ", index, scale, name, dashes, colour);
+        fprintf(
+            script,
+            ", \\\n  data%zu using (x(0)):(%d * (cell('%s') - cell('%s_ci95'))):(%d * (cell('%s') "
+            "+ cell('%s_ci95'))) \\\n"
+            "    with filledcurves fillcolor '%s' fillstyle transparent solid 0.2 noborder notitle",
+            index, scale, name, name, scale, name, name, colour);
+    fprintf(script,
+            ", \\\n  data%zu using (x(0)):(%d * cell('%s')) with lines linewidth 2 dashtype %d "
+            "linecolor '%s' title ",
+            index, scale, name, dashes, colour);
     gnuplot_text(script, title ? title : "", 36);
-    fprintf(script, ", \\\n  data%zu using (x(0)):(%d * cell('%s')):(trusted(0) ? 7 : 6) with points pointtype variable pointsize 0.55 linecolor '%s' notitle",
+    fprintf(script,
+            ", \\\n  data%zu using (x(0)):(%d * cell('%s')):(trusted(0) ? 7 : 6) with points "
+            "pointtype variable pointsize 0.55 linecolor '%s' notitle",
             index, scale, name, colour);
 }
 
@@ -114,36 +127,57 @@ static void write_range(const struct overlay *overlay, const struct panel *panel
     double top = 0;
     for (size_t i = 0; i < overlay->count; i++) {
         const struct curve *curve = &overlay->results[i].curve;
-        for (const struct row *row = curve->rows.items; row < curve->rows.items + curve->rows.count; row++) {
-            top = fmax(top, row->values[panel->metric] + fmin(fmax(row->ci95[panel->metric], 0), row->values[panel->metric]));
+        for (const struct row *row = curve->rows.items; row < curve->rows.items + curve->rows.count;
+             row++) {
+            top = fmax(top, row->values[panel->metric] + fmin(fmax(row->ci95[panel->metric], 0),
+                                                              row->values[panel->metric]));
             if (panel->second != METRIC_COUNT)
                 top = fmax(fmax(top, row->values[panel->second]), row->statstack_miss_ratio);
         }
     }
-    size_t keys = overlay->count > 1 ? min_u64(overlay->count, MOST_KEYS) : panel->second != METRIC_COUNT ? 3 : 1;
-    fprintf(script, "set yrange [0:%.3g<*]\n", top > 0 ? top * metrics[panel->metric].scale * (1.05 + 0.1 * (double)keys) : 1);
+    size_t keys = overlay->count > 1              ? min_u64(overlay->count, MOST_KEYS)
+                  : panel->second != METRIC_COUNT ? 3
+                                                  : 1;
+    fprintf(script, "set yrange [0:%.3g<*]\n",
+            top > 0 ? top * metrics[panel->metric].scale * (1.05 + 0.1 * (double)keys) : 1);
 }
 
 static void write_panel(const struct overlay *overlay, const struct panel *panel, FILE *script) {
-    bool is_alone = overlay->count == 1, has_second = panel->second != METRIC_COUNT, any_simulated = false, all_simulated = true;
+    bool is_alone = overlay->count == 1, has_second = panel->second != METRIC_COUNT,
+         any_simulated = false, all_simulated = true;
     for (size_t i = 0; i < overlay->count; i++) {
         any_simulated |= curve_is_simulated(&overlay->results[i].curve);
         all_simulated &= curve_is_simulated(&overlay->results[i].curve);
     }
     fprintf(script, "\nset ylabel '%s'\nset title '%s%s%s'\n", panel->label,
-            has_second ? (is_alone ? "Miss and fetch ratio" : "Miss and (dotted) fetch ratio") : panel->metric == METRIC_CPI ? "CPI" : panel->metric == METRIC_SLOWDOWN ? "Slowdown" : "Memory bandwidth",
-            !any_simulated ? "" : all_simulated ? ", " : ", partly ", !any_simulated ? "" : panel->is_modelled ? "modelled" : "simulated");
+            has_second ? (is_alone ? "Miss and fetch ratio" : "Miss and (dotted) fetch ratio")
+            : panel->metric == METRIC_CPI      ? "CPI"
+            : panel->metric == METRIC_SLOWDOWN ? "Slowdown"
+                                               : "Memory bandwidth",
+            !any_simulated  ? ""
+            : all_simulated ? ", "
+                            : ", partly ",
+            !any_simulated       ? ""
+            : panel->is_modelled ? "modelled"
+                                 : "simulated");
     write_range(overlay, panel, script);
-    fprintf(script, "plot data0 using (x(0)):(%s) axes x1y2 with boxes fillcolor 'black' fillstyle transparent solid 0.12 noborder notitle",
+    fprintf(script,
+            "plot data0 using (x(0)):(%s) axes x1y2 with boxes fillcolor 'black' fillstyle "
+            "transparent solid 0.12 noborder notitle",
             is_alone ? "trusted(0) ? 0 : 1" : "0");
     for (size_t i = 0; i < overlay->count; i++) {
         const struct curve *curve = &overlay->results[i].curve;
-        const char *title = !is_alone ? (i < MOST_KEYS ? overlay->labels[i] : NULL) : has_second ? metrics[panel->metric].title : NULL;
+        const char *title = !is_alone    ? (i < MOST_KEYS ? overlay->labels[i] : NULL)
+                            : has_second ? metrics[panel->metric].title
+                                         : NULL;
         if (has_second)
-            write_line(curve, i, panel->second, plot_colour(is_alone ? 1 : i), is_alone ? 1 : 3, is_alone ? metrics[panel->second].title : NULL, script);
+            write_line(curve, i, panel->second, plot_colour(is_alone ? 1 : i), is_alone ? 1 : 3,
+                       is_alone ? metrics[panel->second].title : NULL, script);
         write_line(curve, i, panel->metric, plot_colour(i), 1, title, script);
         if (has_second && is_alone && has_statstack(curve))
-            fputs(", \\\n  data0 using (x(0)):(100 * cell('statstack_miss_ratio')) with lines linewidth 2 dashtype 2 linecolor 'black' title 'StatStack'", script);
+            fputs(", \\\n  data0 using (x(0)):(100 * cell('statstack_miss_ratio')) with lines "
+                  "linewidth 2 dashtype 2 linecolor 'black' title 'StatStack'",
+                  script);
     }
     fputc('\n', script);
 }
@@ -162,8 +196,9 @@ static void write_figure(const struct result *result, bool from_file, FILE *scri
     else
         write_data(&overlay, script);
     write_setup(&overlay, script);
-    text_set(title, "%s (%s%s): %s", curve_is_simulated(&result->curve) ? "Simulated" : "Measured", result->curve.rows.items[0].source,
-             all_trusted ? "" : "; grey sizes are not trusted", result_command(result));
+    text_set(title, "%s (%s%s): %s", curve_is_simulated(&result->curve) ? "Simulated" : "Measured",
+             result->curve.rows.items[0].source, all_trusted ? "" : "; grey sizes are not trusted",
+             result_command(result));
     fprintf(script, "set multiplot layout 1,%zu title ", count);
     gnuplot_text(script, title, max_u64(44 * count, 70));
     fputs(" font ',15'\n", script);
@@ -173,7 +208,9 @@ static void write_figure(const struct result *result, bool from_file, FILE *scri
 }
 
 void plot_script(const void *context, FILE *script) {
-    fputs("# Draws " PICTURE_FILE " from " CURVE_FILE ". In this folder, run: gnuplot " SCRIPT_FILE "\n", script);
+    fputs("# Draws " PICTURE_FILE " from " CURVE_FILE ". In this folder, run: gnuplot " SCRIPT_FILE
+          "\n",
+          script);
     write_figure(context, true, script);
 }
 
@@ -194,18 +231,24 @@ static void write_timeline(const struct result *result, FILE *script) {
         /* An uneven stride, so that it does not keep to the same sizes. */
         owed += MOST_TIMELINE_POINTS * 0.9871 / (double)intervals->list.count;
         if (owed >= 1)
-            fprintf(script, "%.6f,%.0f,%d\n", end_s - (double)interval->wall_ns / 2e9, (double)interval->cache_bytes, (int)interval->verdict);
+            fprintf(script, "%.6f,%.0f,%d\n", end_s - (double)interval->wall_ns / 2e9,
+                    (double)interval->cache_bytes, (int)interval->verdict);
         owed -= floor(owed);
     }
     fputs("END\nunset output\nreset\n", script);
     gnuplot_begin(script, 2 * PANEL_WIDTH, PANEL_HEIGHT);
-    gnuplot_size_axis(script, 'y', (double)curve->rows.items[0].cache_bytes, (double)curve->rows.items[curve->rows.count - 1].cache_bytes);
+    gnuplot_size_axis(script, 'y', (double)curve->rows.items[0].cache_bytes,
+                      (double)curve->rows.items[curve->rows.count - 1].cache_bytes);
     fprintf(script,
             "set xlabel '%s (s)'\nset xrange [0:%g]\nset key above horizontal\n"
-            "plot $intervals using 1:($3 == 0 ? size($2) : NaN) with points pointtype 7 pointsize 0.4 linecolor '%s' title 'kept', \\\n"
-            "  $intervals using 1:($3 == 1 ? size($2) : NaN) with points pointtype 2 pointsize 0.6 linewidth 1.5 linecolor '%s' title 'rejected', \\\n"
-            "  $intervals using 1:($3 == 2 ? size($2) : NaN) with points pointtype 6 pointsize 0.5 linecolor '#888888' title 'unused'\n",
-            curve_is_simulated(curve) ? "Simulated time" : "Time", fmax(end_s, 1e-6), plot_colour(0), plot_colour(1));
+            "plot $intervals using 1:($3 == 0 ? size($2) : NaN) with points pointtype 7 pointsize "
+            "0.4 linecolor '%s' title 'kept', \\\n"
+            "  $intervals using 1:($3 == 1 ? size($2) : NaN) with points pointtype 2 pointsize 0.6 "
+            "linewidth 1.5 linecolor '%s' title 'rejected', \\\n"
+            "  $intervals using 1:($3 == 2 ? size($2) : NaN) with points pointtype 6 pointsize 0.5 "
+            "linecolor '#888888' title 'unused'\n",
+            curve_is_simulated(curve) ? "Simulated time" : "Time", fmax(end_s, 1e-6),
+            plot_colour(0), plot_colour(1));
 }
 
 void plot_panels(const void *context, FILE *script) {

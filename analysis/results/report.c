@@ -14,10 +14,12 @@ enum { MOST_HOTSPOTS = 12, MOST_REASONS = 8 };
 
 /* Copies the next picture that gnuplot drew, without its XML prologue and its tooltips. */
 static void put_picture(const char **pictures, FILE *out) {
-    const char *start = *pictures ? strstr(*pictures, "<svg") : NULL, *end = start ? strstr(start, "</svg>") : NULL;
+    const char *start = *pictures ? strstr(*pictures, "<svg") : NULL,
+               *end = start ? strstr(start, "</svg>") : NULL;
     if (!end)
         return;
-    for (const char *title; (title = strstr(start, "<title>")) && title < end && strstr(title, "</title>");) {
+    for (const char *title;
+         (title = strstr(start, "<title>")) && title < end && strstr(title, "</title>");) {
         fwrite(start, 1, (size_t)(title - start), out);
         start = strstr(title, "</title>") + strlen("</title>");
     }
@@ -26,7 +28,8 @@ static void put_picture(const char **pictures, FILE *out) {
 }
 
 /* Returns all that was drawn, to be freed, and leaves `rest` at what follows the panels. */
-static char *put_panels(const struct overlay *overlay, const char **rest, FILE *out, struct drawing *drawing) {
+static char *put_panels(const struct overlay *overlay, const char **rest, FILE *out,
+                        struct drawing *drawing) {
     char *pictures = gnuplot_draw(plot_panels, overlay, &drawing->problem);
     *rest = pictures;
     drawing->drawn = pictures != NULL;
@@ -37,14 +40,21 @@ static char *put_panels(const struct overlay *overlay, const char **rest, FILE *
     fputs("<div class=\"panels\">\n", out);
     for (size_t i = 0; i < plot_panel_count(overlay); i++)
         put_picture(rest, out);
-    fprintf(out, "</div>\n<p class=\"aside\">Sizes that cannot be trusted have hollow points%s. A band, where there is one, "
-                 "is a 95%% confidence interval.</p>\n", overlay->count == 1 ? " on grey" : "");
+    fprintf(out,
+            "</div>\n<p class=\"aside\">Sizes that cannot be trusted have hollow points%s. A band, "
+            "where there is one, "
+            "is a 95%% confidence interval.</p>\n",
+            overlay->count == 1 ? " on grey" : "");
     return pictures;
 }
 
 static void put_findings(const struct result *result, const struct findings *findings, FILE *out) {
-    const char *sentences[] = {findings->bend, findings->cost, findings->prefetch, findings->model, findings->trust};
-    html_element(out, curve_is_simulated(&result->curve) ? "p class=\"source simulated\"" : "p class=\"source\"", findings->source);
+    const char *sentences[] = {findings->bend, findings->cost, findings->prefetch, findings->model,
+                               findings->trust};
+    html_element(out,
+                 curve_is_simulated(&result->curve) ? "p class=\"source simulated\""
+                                                    : "p class=\"source\"",
+                 findings->source);
     fputs("<ul>\n", out);
     if (!curve_has_numbers(&result->curve))
         html_element(out, "li", "No size could be measured. The table says why.");
@@ -54,13 +64,16 @@ static void put_findings(const struct result *result, const struct findings *fin
 }
 
 static void begin_row(const struct row *row, bool trusted, FILE *out) {
-    fprintf(out, "<tr%s><td>%s</td>", trusted ? "" : " class=\"untrusted\"", format_bytes(row->cache_bytes).text);
+    fprintf(out, "<tr%s><td>%s</td>", trusted ? "" : " class=\"untrusted\"",
+            format_bytes(row->cache_bytes).text);
 }
 
 static void put_table(const struct curve *curve, FILE *out) {
     fputs("<h2>The curve</h2>\n", out);
-    html_begin_table(out, "Cache|Status|CPI|Slowdown|GB/s|Miss ratio|Fetch ratio|StatStack|MPKI|<Note");
-    for (const struct row *row = curve->rows.items; row < curve->rows.items + curve->rows.count; row++) {
+    html_begin_table(out,
+                     "Cache|Status|CPI|Slowdown|GB/s|Miss ratio|Fetch ratio|StatStack|MPKI|<Note");
+    for (const struct row *row = curve->rows.items; row < curve->rows.items + curve->rows.count;
+         row++) {
         begin_row(row, row->status == STATUS_OK, out);
         html_element(out, "td", status_name(row->status));
         html_number(out, "%.3f", row->values[METRIC_CPI]);
@@ -82,12 +95,16 @@ static void put_hotspots(const struct profile *profile, uint64_t cache_bytes, FI
     double total = 0;
     fprintf(out, "<h2>Where the misses are, with %s</h2>\n", format_bytes(cache_bytes).text);
     bool found = hotspots_find(profile, cache_bytes, 0, BY_FUNCTION, &hotspots, &error);
-    html_element(out, "p class=\"aside\"", found ? "StatStack's estimate, for an LRU cache without a prefetcher." : error.message);
+    html_element(out, "p class=\"aside\"",
+                 found ? "StatStack's estimate, for an LRU cache without a prefetcher."
+                       : error.message);
     html_element(out, "p class=\"aside\"", hotspots.warning);
     for (size_t i = 0; i < hotspots.list.count; i++)
         total += hotspots.list.items[i].misses;
     html_begin_table(out, "<Function|Share of misses|Misses|Accesses|Miss ratio");
-    for (size_t i = 0; found && i < min_u64(hotspots.list.count, MOST_HOTSPOTS) && hotspots.list.items[i].misses > 0; i++) {
+    for (size_t i = 0; found && i < min_u64(hotspots.list.count, MOST_HOTSPOTS) &&
+                       hotspots.list.items[i].misses > 0;
+         i++) {
         const struct hotspot *row = &hotspots.list.items[i];
         fputs("<tr>", out);
         html_element(out, "td class=\"text\"", row->name.function);
@@ -125,7 +142,8 @@ static void put_intervals(const struct intervals *intervals, const char *picture
         reasons[kind] = interval->reason;
         kinds += !counts[kind]++;
     }
-    fprintf(out, "<h2>Intervals</h2>\n<p>%zu of %zu were kept.</p>\n<div class=\"scroll\">", kept, intervals->list.count);
+    fprintf(out, "<h2>Intervals</h2>\n<p>%zu of %zu were kept.</p>\n<div class=\"scroll\">", kept,
+            intervals->list.count);
     put_picture(&picture, out);
     fputs("</div>\n<ul>\n", out);
     for (size_t kind = 0; kind < kinds; kind++) {
@@ -136,7 +154,8 @@ static void put_intervals(const struct intervals *intervals, const char *picture
     fputs("</ul>\n", out);
 }
 
-void report_write(const struct result *result, const struct profile *profile, FILE *out, struct drawing *drawing) {
+void report_write(const struct result *result, const struct profile *profile, FILE *out,
+                  struct drawing *drawing) {
     struct findings findings = findings_of(&result->curve, result->run);
     struct overlay overlay = {result, NULL, 1};
     const char *timeline;
@@ -170,9 +189,13 @@ static double change_percent(const struct row *row, const struct row *base, enum
 static void put_differences(const struct result *base, const struct result *other, FILE *out) {
     size_t common = 0;
     if (curve_is_simulated(&base->curve) != curve_is_simulated(&other->curve))
-        html_element(out, "p class=\"source simulated\"", "One of these is simulated and the other measured, so their CPIs and bandwidths are not comparable.");
-    html_begin_table(out, "Cache|CPI|Change|Change in cycles|Slowdown|Change|GB/s|Change|Miss ratio|Change (points)|Fetch ratio|Change (points)");
-    for (const struct row *row = other->curve.rows.items; row < other->curve.rows.items + other->curve.rows.count; row++) {
+        html_element(out, "p class=\"source simulated\"",
+                     "One of these is simulated and the other measured, so their CPIs and "
+                     "bandwidths are not comparable.");
+    html_begin_table(out, "Cache|CPI|Change|Change in cycles|Slowdown|Change|GB/s|Change|Miss "
+                          "ratio|Change (points)|Fetch ratio|Change (points)");
+    for (const struct row *row = other->curve.rows.items;
+         row < other->curve.rows.items + other->curve.rows.count; row++) {
         const struct row *old = row_of_size(&base->curve, row->cache_bytes);
         if (!old)
             continue;
@@ -181,8 +204,12 @@ static void put_differences(const struct result *base, const struct result *othe
         html_number(out, "%.3f", row->values[METRIC_CPI]);
         html_number(out, "%+.1f%%", change_percent(row, old, METRIC_CPI));
         /* Only where both rows cover a whole run; a Pirate's intervals are a sample. */
-        bool are_whole = row->intervals_kept == COUNT_UNKNOWN && old->intervals_kept == COUNT_UNKNOWN;
-        html_number(out, "%+.1f%%", are_whole ? 100 * (count_ratio(row->counts[ROLE_CYCLES], old->counts[ROLE_CYCLES]) - 1) : (double)NAN);
+        bool are_whole =
+            row->intervals_kept == COUNT_UNKNOWN && old->intervals_kept == COUNT_UNKNOWN;
+        html_number(
+            out, "%+.1f%%",
+            are_whole ? 100 * (count_ratio(row->counts[ROLE_CYCLES], old->counts[ROLE_CYCLES]) - 1)
+                      : (double)NAN);
         html_number(out, "%.3f", row->values[METRIC_SLOWDOWN]);
         html_number(out, "%+.1f%%", change_percent(row, old, METRIC_SLOWDOWN));
         html_number(out, "%.3f", row->values[METRIC_BANDWIDTH]);
@@ -194,7 +221,8 @@ static void put_differences(const struct result *base, const struct result *othe
         fputs("</tr>\n", out);
     }
     html_end_table(out);
-    html_element(out, "p class=\"aside\"", common ? "" : "They have no size in common; measure both with the same --sizes.");
+    html_element(out, "p class=\"aside\"",
+                 common ? "" : "They have no size in common; measure both with the same --sizes.");
 }
 
 /* The last part of its path, or all of it if another's ends the same. */
@@ -207,7 +235,8 @@ static const char *label_of(const struct result *results, size_t count, size_t i
     return own;
 }
 
-void report_write_comparison(const struct result *results, size_t count, FILE *out, struct drawing *drawing) {
+void report_write_comparison(const struct result *results, size_t count, FILE *out,
+                             struct drawing *drawing) {
     const char *labels[MAX_COMPARED], *rest;
     struct overlay overlay = {results, labels, count};
     html_begin_page(out, "Cache curves compared");
@@ -217,11 +246,13 @@ void report_write_comparison(const struct result *results, size_t count, FILE *o
         struct findings findings = findings_of(&results[i].curve, results[i].run);
         char text[4 * SENTENCE_BYTES];
         labels[i] = label_of(results, count, i);
-        fprintf(out, "<tr><td class=\"text\"><span style=\"color: %s\">&#9632;</span> ", plot_colour(i));
+        fprintf(out, "<tr><td class=\"text\"><span style=\"color: %s\">&#9632;</span> ",
+                plot_colour(i));
         html_text(out, labels[i]);
         fputs("</td>", out);
         html_element(out, "td class=\"text\"", result_command(&results[i]));
-        text_set(text, "%s (%s)", curve_is_simulated(&results[i].curve) ? "simulated" : "measured", results[i].curve.rows.items[0].source);
+        text_set(text, "%s (%s)", curve_is_simulated(&results[i].curve) ? "simulated" : "measured",
+                 results[i].curve.rows.items[0].source);
         html_element(out, "td", text);
         text_set(text, "%s %s %s", findings.bend, findings.cost, findings.trust);
         html_element(out, "td class=\"text\"", text);
@@ -246,15 +277,18 @@ void report_write_comparison(const struct result *results, size_t count, FILE *o
     html_end_page(out);
 }
 
-bool report_save_in_folder(const struct result *result, const struct profile *profile, const char *folder,
-                           struct drawing *drawing, struct error *error) {
+bool report_save_in_folder(const struct result *result, const struct profile *profile,
+                           const char *folder, struct drawing *drawing, struct error *error) {
     struct output output;
     if (!output_open(&output, path_join(folder, SCRIPT_FILE).text, error))
         return false;
     plot_script(result, output.stream);
-    if (!output_commit(&output, error) || !output_open(&output, path_join(folder, REPORT_FILE).text, error))
+    if (!output_commit(&output, error) ||
+        !output_open(&output, path_join(folder, REPORT_FILE).text, error))
         return false;
     report_write(result, profile, output.stream, drawing);
-    drawing->drawn = drawing->drawn && gnuplot_save(plot_picture, result, path_join(folder, PICTURE_FILE).text, &drawing->problem);
+    drawing->drawn =
+        drawing->drawn &&
+        gnuplot_save(plot_picture, result, path_join(folder, PICTURE_FILE).text, &drawing->problem);
     return output_commit(&output, error);
 }

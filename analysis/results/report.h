@@ -11,13 +11,15 @@ struct drawing {
 };
 
 /* `profile`, for the hotspots, may be NULL. */
-void report_write(const struct result *result, const struct profile *profile, FILE *out, struct drawing *drawing);
+void report_write(const struct result *result, const struct profile *profile, FILE *out,
+                  struct drawing *drawing);
 
 enum { MAX_COMPARED = 1024 };
 
 /* Sets the others beside the first. */
-void report_write_comparison(const struct result *results, size_t count, FILE *out, struct drawing *drawing);
+void report_write_comparison(const struct result *results, size_t count, FILE *out,
+                             struct drawing *drawing);
 
 /* Writes report.html, curve.gp and curve.svg. */
-bool report_save_in_folder(const struct result *result, const struct profile *profile, const char *folder,
-                           struct drawing *drawing, struct error *error);
+bool report_save_in_folder(const struct result *result, const struct profile *profile,
+                           const char *folder, struct drawing *drawing, struct error *error);

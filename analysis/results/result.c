@@ -71,7 +71,8 @@ static bool load_run(struct result *result, struct error *error) {
         return fail(error, "%s:%d: %s", path.text, problem.line, problem.text);
     json_int_t version = json_integer_value(json_object_get(result->run, "format_version"));
     if (version > RESULT_FORMAT_VERSION)
-        return fail(error, "%s has format version %lld, and this cache-pirate reads up to %d; upgrade it",
+        return fail(error,
+                    "%s has format version %lld, and this cache-pirate reads up to %d; upgrade it",
                     path.text, version, RESULT_FORMAT_VERSION);
     if (version < 1)
         return fail(error, "%s has no format_version, so pirate-run did not write it", path.text);
@@ -94,8 +95,8 @@ const char *result_command(const struct result *result) {
 }
 
 /* A file that has lost whole rows still parses. */
-static bool check_length(const struct result *result, const char *file, size_t found, json_int_t written,
-                         struct error *error) {
+static bool check_length(const struct result *result, const char *file, size_t found,
+                         json_int_t written, struct error *error) {
     if (result_is_finished(result) && (json_int_t)found != written)
         return fail(error, "%s has %zu rows, but the run wrote %lld; it was cut or edited",
                     path_join(result->path.text, file).text, found, written);
@@ -106,7 +107,8 @@ bool result_load(struct result *result, const char *path, unsigned parts, struct
     *result = (struct result){.path = path_join("", path)};
     struct path copy = result->path;
     const char *name = strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
-    for (size_t length = strlen(result->path.text); length > 1 && result->path.text[length - 1] == '/';)
+    for (size_t length = strlen(result->path.text);
+         length > 1 && result->path.text[length - 1] == '/';)
         result->path.text[--length] = '\0';
     if (!strcmp(name, CURVE_FILE) || !strcmp(name, INTERVALS_FILE) || !strcmp(name, RUN_FILE))
         result->path = path_join("", dirname(copy.text));
@@ -114,15 +116,18 @@ bool result_load(struct result *result, const char *path, unsigned parts, struct
     if (!folder_settle(folder, error) || !load_run(result, error))
         return false;
     if ((parts & RESULT_CURVE) && !result_is_finished(result))
-        return fail(error, "the run in %s did not finish; pirate-analyze curve %s recovers what it measured", folder, folder);
+        return fail(
+            error,
+            "the run in %s did not finish; pirate-analyze curve %s recovers what it measured",
+            folder, folder);
     if ((parts & RESULT_CURVE) &&
         !(curve_read(&result->curve, path_join(folder, CURVE_FILE).text, error) &&
           check_length(result, CURVE_FILE, result->curve.rows.count,
                        (json_int_t)json_array_size(json_object_get(result->run, "sizes")), error)))
         return false;
     return !(parts & RESULT_INTERVALS) ||
-           (intervals_read(&result->intervals, path_join(folder, INTERVALS_FILE).text, &result->curve.extras,
-                           !result_is_finished(result), error) &&
+           (intervals_read(&result->intervals, path_join(folder, INTERVALS_FILE).text,
+                           &result->curve.extras, !result_is_finished(result), error) &&
             check_length(result, INTERVALS_FILE, result->intervals.list.count,
                          json_integer_value(json_at(result->run, "ending.intervals")), error));
 }
@@ -148,9 +153,11 @@ bool result_save_tables(const struct result *result, const char *folder, struct 
     if (!output_open(&output, path_join(folder, CURVE_FILE).text, error))
         return false;
     curve_write(&result->curve, output.stream);
-    if (!output_commit(&output, error) || !output_open(&output, path_join(folder, INTERVALS_FILE).text, error))
+    if (!output_commit(&output, error) ||
+        !output_open(&output, path_join(folder, INTERVALS_FILE).text, error))
         return false;
     struct columns columns = interval_columns(&result->curve.extras);
-    table_write(&columns, result->intervals.list.items, result->intervals.list.count, output.stream);
+    table_write(&columns, result->intervals.list.items, result->intervals.list.count,
+                output.stream);
     return output_commit(&output, error);
 }

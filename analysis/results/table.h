@@ -17,10 +17,14 @@ struct column {
     const char *const *choices; /* ends with NULL */
 };
 
-#define COUNT_COLUMN(name, offset) {name, COLUMN_COUNT, offset, 0, NULL}
-#define REAL_COLUMN(name, offset) {name, COLUMN_REAL, offset, 0, NULL}
-#define CHOICE_COLUMN(name, offset, choices) {name, COLUMN_CHOICE, offset, 0, choices}
-#define TEXT_COLUMN(name, type, member) {name, COLUMN_TEXT, offsetof(type, member), sizeof(((type *)0)->member), NULL}
+#define COUNT_COLUMN(name, offset)                                                                 \
+    { name, COLUMN_COUNT, offset, 0, NULL }
+#define REAL_COLUMN(name, offset)                                                                  \
+    { name, COLUMN_REAL, offset, 0, NULL }
+#define CHOICE_COLUMN(name, offset, choices)                                                       \
+    { name, COLUMN_CHOICE, offset, 0, choices }
+#define TEXT_COLUMN(name, type, member)                                                            \
+    { name, COLUMN_TEXT, offsetof(type, member), sizeof(((type *)0)->member), NULL }
 
 enum { MAX_COLUMNS = 64 };
 
@@ -48,5 +52,5 @@ typedef bool record_taker(void *context, const void *record, struct error *error
 
 /* Reads a table, also as a spreadsheet saves it: columns in any order, other separators, decimal
  * commas, a title and empty rows. With `may_be_cut`, a last line without its end is left out. */
-bool table_read(const struct columns *columns, const char *path, bool may_be_cut, record_taker *take,
-                void *context, struct error *error);
+bool table_read(const struct columns *columns, const char *path, bool may_be_cut,
+                record_taker *take, void *context, struct error *error);

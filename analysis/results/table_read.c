@@ -32,7 +32,8 @@ static bool read_header(const struct columns *columns, char *line, struct layout
                         struct error *error) {
     struct fields fields;
     char separator = guess_separator(line);
-    if (!fields_split(line, separator, &fields) || find_field(&fields, "cache_bytes") == fields.count)
+    if (!fields_split(line, separator, &fields) ||
+        find_field(&fields, "cache_bytes") == fields.count)
         return true;
     *layout = (struct layout){.separator = separator, .field_count = fields.count};
     for (size_t i = 0; i < columns->count; i++) {
@@ -44,12 +45,14 @@ static bool read_header(const struct columns *columns, char *line, struct layout
 }
 
 /* Digits, perhaps in groups of three. A point could be a decimal one, so it takes two to group. */
-static bool parse_count_cell(const char *text, char separator, uint64_t *count, struct error *error) {
+static bool parse_count_cell(const char *text, char separator, uint64_t *count,
+                             struct error *error) {
     char digits[32];
     size_t length = 0, group = 0, groups = 0;
     const char *point = strchr(text, separator == ',' ? '.' : ',');
     size_t end = point && point[1] && strlen(point) != 4 && !point[1 + strspn(point + 1, "0")]
-                     ? (size_t)(point - text) : strlen(text);
+                     ? (size_t)(point - text)
+                     : strlen(text);
     bool ok = end < sizeof digits;
     for (size_t i = 0; ok && i < end; i++) {
         if (text[i] >= '0' && text[i] <= '9') {
@@ -66,7 +69,10 @@ static bool parse_count_cell(const char *text, char separator, uint64_t *count, 
     if (ok && length && !errno && (!groups || group == 3) && (groups != 1 || !point))
         return true;
     if (strpbrk(text, "eE") && length)
-        return fail(error, "\"%.40s\" has lost digits, as when a spreadsheet rounds a long number; use the original file", text);
+        return fail(error,
+                    "\"%.40s\" has lost digits, as when a spreadsheet rounds a long number; use "
+                    "the original file",
+                    text);
     return fail(error, "expected a whole number without separators, found \"%.40s\"", text);
 }
 
@@ -114,7 +120,8 @@ static bool read_record(const struct columns *columns, const struct layout *layo
     for (size_t i = 0; i < columns->count; i++) {
         const struct column *column = &columns->items[i];
         if (used > layout->field_count || layout->field_of[i] >= used)
-            return fail(error, "this row has %zu cells and the header %zu; the file was cut or edited",
+            return fail(error,
+                        "this row has %zu cells and the header %zu; the file was cut or edited",
                         used, layout->field_count);
         if (!parse_cell(column, fields->items[layout->field_of[i]], layout->separator,
                         (char *)record + column->offset, error))
@@ -143,7 +150,8 @@ static bool read_line(struct table_reader *reader, char *line, struct error *err
            reader->take(reader->context, reader->record, error);
 }
 
-static bool read_lines(struct table_reader *reader, struct input *input, bool may_be_cut, struct error *error) {
+static bool read_lines(struct table_reader *reader, struct input *input, bool may_be_cut,
+                       struct error *error) {
     for (char *line; input_line(input, &line, error);) {
         if (!line || (may_be_cut && input->lacks_last_newline) ||
             (!reader->layout.separator && input->line_number > MOST_TITLE_LINES))
@@ -157,8 +165,8 @@ static bool read_lines(struct table_reader *reader, struct input *input, bool ma
     return false;
 }
 
-bool table_read(const struct columns *columns, const char *path, bool may_be_cut, record_taker *take,
-                void *context, struct error *error) {
+bool table_read(const struct columns *columns, const char *path, bool may_be_cut,
+                record_taker *take, void *context, struct error *error) {
     struct table_reader reader = {.columns = columns,
                                   .record = allocate(1, columns->record_bytes, error),
                                   .take = take,

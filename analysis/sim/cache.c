@@ -13,10 +13,11 @@ enum { VECTOR_OVERRUN_BYTES = 128 };
 /* Mapped, so that a huge cache costs only the pages that are used. Middling ones get huge pages,
  * since sets are visited at random; neighbouring mappings share them. */
 static bool map_tags(struct cache *cache, struct error *error) {
-    size_t bytes = cache->geometry.sets * cache->stride * sizeof *cache->tags + VECTOR_OVERRUN_BYTES;
+    size_t bytes =
+        cache->geometry.sets * cache->stride * sizeof *cache->tags + VECTOR_OVERRUN_BYTES;
     bool huge = bytes > 64 * KIB && bytes < 64 * HUGE_PAGE_BYTES;
-    void *memory =
-        mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    void *memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE,
+                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     if (memory == MAP_FAILED)
         return fail(error,
                     "out of memory: a simulated cache needs %s of tags. Ask for fewer or smaller "

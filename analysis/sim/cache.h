@@ -34,8 +34,8 @@ struct cache {
 
     bool indexed;
     struct map way_of_line;
-    uint32_t *first_empty;   /* by set: every way below is full */
-    struct age_link *links;  /* `stride` + 1 a set; the first is the ring's head */
+    uint32_t *first_empty;  /* by set: every way below is full */
+    struct age_link *links; /* `stride` + 1 a set; the first is the ring's head */
 
     void *tag_memory;
     size_t tag_memory_bytes;

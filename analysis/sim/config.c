@@ -95,7 +95,8 @@ bool sim_config_parse_latencies(struct sim_config *config, const char *list, str
     for (; rest && count <= config->level_count; count++) {
         const char *item = text_trim(strsep(&rest, ","));
         config->latency_cycles[count] = 0;
-        if (strcmp(item, "0") != 0 && !parse_positive(item, "", &config->latency_cycles[count], error))
+        if (strcmp(item, "0") != 0 &&
+            !parse_positive(item, "", &config->latency_cycles[count], error))
             return false;
     }
     if (rest || count <= config->level_count)
@@ -154,13 +155,15 @@ struct geometry swept_geometry(const struct sim_config *config, uint64_t bytes) 
     return (struct geometry){sets, lines / sets, lines % sets};
 }
 
-bool sim_config_fit_sizes(const struct sim_config *config, struct sizes *sizes, struct error *error) {
+bool sim_config_fit_sizes(const struct sim_config *config, struct sizes *sizes,
+                          struct error *error) {
     const struct level *level = last_level(config);
     if (!sizes->count) {
         struct geometry whole = level_geometry(level, config->line_bytes);
         sizes_by_ways(sizes, whole.sets * whole.ways * config->line_bytes, whole.ways);
         /* A small cache cannot be cut as finely as that. */
-        uint64_t least = config->shrink == SHRINK_SETS ? set_bytes(level, config->line_bytes) : whole.sets * config->line_bytes;
+        uint64_t least = config->shrink == SHRINK_SETS ? set_bytes(level, config->line_bytes)
+                                                       : whole.sets * config->line_bytes;
         for (size_t i = 0; i < sizes->count; i++)
             sizes->bytes[i] = max_u64(sizes->bytes[i], least);
     }
@@ -200,16 +203,17 @@ json_t *sim_config_json(const struct sim_config *config) {
         const struct level *level = &config->levels[i];
         struct geometry geometry = level_geometry(level, config->line_bytes);
         json_array_append_new(
-            levels, json_pack("{sIsIsIsssssf}", "bytes",
-                              (json_int_t)(geometry.sets * geometry.ways * config->line_bytes), "sets",
-                              (json_int_t)geometry.sets, "ways", (json_int_t)geometry.ways, "policy",
-                              policy_name(level->policy), "inclusion",
-                              inclusion_name(level->inclusion), "latency_cycles",
-                              config->latency_cycles[i]));
+            levels,
+            json_pack("{sIsIsIsssssf}", "bytes",
+                      (json_int_t)(geometry.sets * geometry.ways * config->line_bytes), "sets",
+                      (json_int_t)geometry.sets, "ways", (json_int_t)geometry.ways, "policy",
+                      policy_name(level->policy), "inclusion", inclusion_name(level->inclusion),
+                      "latency_cycles", config->latency_cycles[i]));
     }
     return json_pack("{sssosIsssssssfsfsfsI}", "name", config->name, "levels", levels, "line_bytes",
-                     (json_int_t)config->line_bytes, "prefetch", config->prefetch ? "stream" : "none",
-                     "refs", config->instruction_refs ? "all" : "data", "shrink",
+                     (json_int_t)config->line_bytes, "prefetch",
+                     config->prefetch ? "stream" : "none", "refs",
+                     config->instruction_refs ? "all" : "data", "shrink",
                      config->shrink == SHRINK_WAYS ? "ways" : "sets", "memory_latency_cycles",
                      config->latency_cycles[config->level_count], "base_cpi", config->base_cpi,
                      "clock_ghz", config->clock_ghz, "seed", (json_int_t)config->seed);

@@ -66,8 +66,10 @@ bool sim_config_parse_latencies(struct sim_config *config, const char *list, str
 
 bool sim_config_check(const struct sim_config *config, struct error *error);
 
-/* Rounds the sizes to what the last level can be, and refuses those that it cannot. With none, gives the whole level by ways. */
-bool sim_config_fit_sizes(const struct sim_config *config, struct sizes *sizes, struct error *error);
+/* Rounds the sizes to what the last level can be, and refuses those that it cannot. With none,
+ * gives the whole level by ways. */
+bool sim_config_fit_sizes(const struct sim_config *config, struct sizes *sizes,
+                          struct error *error);
 
 static inline const struct level *last_level(const struct sim_config *config) {
     return &config->levels[config->level_count - 1];

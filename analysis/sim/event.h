@@ -5,10 +5,10 @@
 #include <stdint.h>
 
 enum {
-    EVENT_DIRTY = 1,      /* alone: a demand write */
-    EVENT_PREFETCH = 2,   /* this bit is clear in a demand */
-    EVENT_WRITEBACK = 3,  /* both */
-    EVENT_CONTINUES = 4,  /* belongs to the same access as the demand before it */
+    EVENT_DIRTY = 1,     /* alone: a demand write */
+    EVENT_PREFETCH = 2,  /* this bit is clear in a demand */
+    EVENT_WRITEBACK = 3, /* both */
+    EVENT_CONTINUES = 4, /* belongs to the same access as the demand before it */
     EVENT_LINE_SHIFT = 3,
 };
 
@@ -20,8 +20,9 @@ static inline uint64_t event_line(uint64_t event) {
 struct events {
     uint64_t *items;
     size_t count, capacity;
-    uint64_t *origins;      /* optional: the access that each came from */
-    const uint32_t *narrow; /* for a cache with narrow tags: the same events by their narrow names */
+    uint64_t *origins; /* optional: the access that each came from */
+    const uint32_t
+        *narrow; /* for a cache with narrow tags: the same events by their narrow names */
 };
 
 enum { EVENTS_OVERRUN = 16 };

@@ -25,8 +25,10 @@ static bool is_like_nehalem(const struct sim_config *config, struct geometry sha
         const struct level *level = &config->levels[i], *model = &nehalem.levels[i];
         bool is_last = i + 1 == nehalem.level_count;
         struct geometry geometry = is_last ? shared : level_geometry(level, config->line_bytes);
-        alike = level->policy == model->policy && level->inclusion == model->inclusion && is_power_of_two(geometry.sets) &&
-                (is_last ? geometry.ways + (geometry.wide_sets > 0) <= model->ways : geometry.ways == model->ways);
+        alike = level->policy == model->policy && level->inclusion == model->inclusion &&
+                is_power_of_two(geometry.sets) &&
+                (is_last ? geometry.ways + (geometry.wide_sets > 0) <= model->ways
+                         : geometry.ways == model->ways);
     }
     return alike;
 }

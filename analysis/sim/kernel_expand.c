@@ -30,10 +30,13 @@ ALWAYS_INLINE size_t split(const struct batch *batch, size_t *index, unsigned li
                            struct chunk *restrict chunk, bool keeps_origins) {
     size_t i = *index, count = 0;
     for (; count < CHUNK && i + LANES <= batch->count; i += LANES) {
+        __builtin_prefetch(batch->addresses + i + PREFETCH_ACCESSES);
+        __builtin_prefetch(batch->infos + i + PREFETCH_ACCESSES);
         lanes address = lanes_load(batch->addresses + i) ^ batch->space;
         lanes info = lanes_widen(batch->infos + i), origin = lanes_numbers() + i;
         lanes line = address >> line_shift;
-        lanes more = ((address + (info >> ACCESS_SIZE_SHIFT & (ACCESS_MAX_BYTES - 1))) >> line_shift) - line;
+        lanes more =
+            ((address + (info >> ACCESS_SIZE_SHIFT & (ACCESS_MAX_BYTES - 1))) >> line_shift) - line;
         lanes event = line << EVENT_LINE_SHIFT | (info & ACCESS_WRITE);
         unsigned straddling = lanes_having(more, UINT64_MAX);
         if (__builtin_expect(!straddling, 1)) {
@@ -45,8 +48,9 @@ ALWAYS_INLINE size_t split(const struct batch *batch, size_t *index, unsigned li
             if (keeps_origins)
                 lanes_pack_pairs(chunk->origins + count, origin, ALL_LANES, origin, straddling);
             event |= more * KEEP;
-            count += lanes_pack_pairs(chunk->events + count, event, ALL_LANES,
-                                      (event + (1 << EVENT_LINE_SHIFT)) | EVENT_CONTINUES, straddling);
+            count +=
+                lanes_pack_pairs(chunk->events + count, event, ALL_LANES,
+                                 (event + (1 << EVENT_LINE_SHIFT)) | EVENT_CONTINUES, straddling);
         } else {
             for (size_t lane = 0; lane < LANES; lane++)
                 count = split_one(batch, i + lane, line_shift, chunk, count);
@@ -59,7 +63,8 @@ ALWAYS_INLINE size_t split(const struct batch *batch, size_t *index, unsigned li
 }
 
 /* The one step that must go in order. What it stores never depends on what it loads. */
-ALWAYS_INLINE void recall(struct repeat_filter *restrict filter, struct chunk *restrict chunk, size_t count) {
+ALWAYS_INLINE void recall(struct repeat_filter *restrict filter, struct chunk *restrict chunk,
+                          size_t count) {
     uint64_t mask = (filter->classes - 1) << EVENT_LINE_SHIFT;
 #pragma GCC unroll 8
     for (size_t i = 0; i < count; i++) {
@@ -80,7 +85,8 @@ ALWAYS_INLINE void keep_news(const struct chunk *chunk, size_t count, bool filte
         if (filters) {
             /* Another line, a write after a read, or part of a longer access. */
             lanes before = lanes_load(chunk->before + i);
-            lanes change = (event ^ before) & (event | ~(uint64_t)(EVENT_DIRTY | KEEP | EVENT_CONTINUES));
+            lanes change =
+                (event ^ before) & (event | ~(uint64_t)(EVENT_DIRTY | KEEP | EVENT_CONTINUES));
             news &= lanes_having(change | (event & KEEP), UINT64_MAX);
         }
         if (keeps_origins)

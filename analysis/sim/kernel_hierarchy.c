@@ -125,13 +125,15 @@ ALWAYS_INLINE uint64_t tree_matches(struct tree_level level, uint64_t line) {
     return tags_match(level.tags + (line & level.set_mask) * 8, 8, tag_of(line));
 }
 
-ALWAYS_INLINE void tree_note(struct tree_level level, const struct cache *paths, uint64_t line, uint64_t way) {
+ALWAYS_INLINE void tree_note(struct tree_level level, const struct cache *paths, uint64_t line,
+                             uint64_t way) {
     uint64_t *bits = &level.bits[line & level.set_mask];
     *bits = (*bits & paths->tree_paths[way].keep) | paths->tree_paths[way].set;
 }
 
 /* Whole vectors, since a store to one tag would stall the next load of its set. */
-ALWAYS_INLINE void tags_or(uint64_t *tags, uint64_t ways, uint64_t way, uint64_t keep, uint64_t add) {
+ALWAYS_INLINE void tags_or(uint64_t *tags, uint64_t ways, uint64_t way, uint64_t keep,
+                           uint64_t add) {
     for (uint64_t first = 0; LANES > 1 && first < ways; first += LANES) {
         lanes chosen = (lanes)(lanes_numbers() + first == way);
         lanes_store(tags + first, (lanes_load(tags + first) & (~chosen | keep)) | (chosen & add));
@@ -140,9 +142,12 @@ ALWAYS_INLINE void tags_or(uint64_t *tags, uint64_t ways, uint64_t way, uint64_t
         tags[way] = (tags[way] & keep) | add;
 }
 
-ALWAYS_INLINE uint64_t tree_fill(struct tree_level level, const struct cache *paths, uint64_t line, uint64_t dirty) {
+ALWAYS_INLINE uint64_t tree_fill(struct tree_level level, const struct cache *paths, uint64_t line,
+                                 uint64_t dirty) {
     uint64_t *tags = level.tags + (line & level.set_mask) * 8, empty = tags_match(tags, 8, 0);
-    uint64_t way = __builtin_expect(empty != 0, 0) ? (uint64_t)__builtin_ctzll(empty) : tree_victim(&level.bits[line & level.set_mask], 8, 8);
+    uint64_t way = __builtin_expect(empty != 0, 0)
+                       ? (uint64_t)__builtin_ctzll(empty)
+                       : tree_victim(&level.bits[line & level.set_mask], 8, 8);
     uint64_t victim = tags[way];
     tags_or(tags, 8, way, 0, tag_of(line) | dirty);
     tree_note(level, paths, line, way);
@@ -152,8 +157,10 @@ ALWAYS_INLINE uint64_t tree_fill(struct tree_level level, const struct cache *pa
 /* Returns whether it hit. */
 ALWAYS_INLINE bool nehalem_request(struct hierarchy *hierarchy, struct core *core, uint64_t line) {
     struct cache *llc = &hierarchy->shared;
-    uint64_t set = line & (llc->geometry.sets - 1), ways = cache_ways_of(llc, set), *tags = llc->tags + set * llc->stride;
-    uint64_t matches = tags_match(tags, 16, tag_of(line)) & low_bits(ways), victim = 0, bits = llc->bits[set];
+    uint64_t set = line & (llc->geometry.sets - 1), ways = cache_ways_of(llc, set),
+             *tags = llc->tags + set * llc->stride;
+    uint64_t matches = tags_match(tags, 16, tag_of(line)) & low_bits(ways), victim = 0,
+             bits = llc->bits[set];
     uint64_t way = matches;
     if (!matches) {
         uint64_t empty = tags_match(tags, 16, 0) & low_bits(ways);
@@ -164,13 +171,16 @@ ALWAYS_INLINE bool nehalem_request(struct hierarchy *hierarchy, struct core *cor
     way &= -way;
     llc->bits[set] = (bits | way) == low_bits(ways) ? way : bits | way;
     if (victim)
-        core->counts.writebacks += (victim | enforce_inclusion(hierarchy, core, 2, victim >> TAG_LINE_SHIFT)) & TAG_DIRTY;
+        core->counts.writebacks +=
+            (victim | enforce_inclusion(hierarchy, core, 2, victim >> TAG_LINE_SHIFT)) & TAG_DIRTY;
     return matches != 0;
 }
 
-ALWAYS_INLINE size_t run_nehalem(struct hierarchy *hierarchy, struct core *core, const uint64_t *events, size_t count, bool has_l1) {
+ALWAYS_INLINE size_t run_nehalem(struct hierarchy *hierarchy, struct core *core,
+                                 const uint64_t *events, size_t count, bool has_l1) {
     const struct cache *paths = core->levels[1];
-    const struct tree_level l1 = tree_level_of(core->levels[0]), l2 = tree_level_of(core->levels[1]);
+    const struct tree_level l1 = tree_level_of(core->levels[0]),
+                            l2 = tree_level_of(core->levels[1]);
     size_t depth = core->access_depth;
     for (size_t i = 0; i < count; i++) {
         uint64_t event = events[i], line = event_line(event), dirty = event & EVENT_DIRTY;
@@ -179,7 +189,8 @@ ALWAYS_INLINE size_t run_nehalem(struct hierarchy *hierarchy, struct core *core,
         depth = event & EVENT_CONTINUES ? depth : 0;
         uint64_t matches = has_l1 ? tree_matches(l1, line) : 0;
         if (matches) {
-            uint64_t way = (uint64_t)__builtin_ctzll(matches), *tags = l1.tags + (line & l1.set_mask) * 8;
+            uint64_t way = (uint64_t)__builtin_ctzll(matches),
+                     *tags = l1.tags + (line & l1.set_mask) * 8;
             if (__builtin_expect((dirty & ~tags[way]) != 0, 0))
                 tags_or(tags, 8, way, UINT64_MAX, TAG_DIRTY);
             tree_note(l1, paths, line, way);
@@ -210,7 +221,8 @@ ALWAYS_INLINE size_t run_nehalem(struct hierarchy *hierarchy, struct core *core,
 size_t FOR_ISA(run_hierarchy)(struct hierarchy *hierarchy, struct core *core,
                               const uint64_t *events, size_t count) {
     if (hierarchy->is_like_nehalem && !core->prefetches)
-        return core->first_level ? run_nehalem(hierarchy, core, events, count, false) : run_nehalem(hierarchy, core, events, count, true);
+        return core->first_level ? run_nehalem(hierarchy, core, events, count, false)
+                                 : run_nehalem(hierarchy, core, events, count, true);
     size_t first = core->first_level;
     struct cache *cache = core->levels[first];
     bool has_private_level = first + 1 < hierarchy->level_count;

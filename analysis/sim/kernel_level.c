@@ -8,10 +8,12 @@
 
 enum { CHUNK = 512, LOOKAHEAD = 16 };
 
-_Static_assert((TAG_VALID | TAG_DIRTY) == EVENT_WRITEBACK && (int)TAG_LINE_SHIFT == EVENT_LINE_SHIFT,
+_Static_assert((TAG_VALID | TAG_DIRTY) == EVENT_WRITEBACK &&
+                   (int)TAG_LINE_SHIFT == EVENT_LINE_SHIFT,
                "a dirty tag is its own write-back event");
 
-static void serve_any(struct cache *cache, const uint64_t *events, size_t count, uint64_t *outcomes) {
+static void serve_any(struct cache *cache, const uint64_t *events, size_t count,
+                      uint64_t *outcomes) {
     for (size_t i = 0; i < count; i++) {
         uint64_t event = events[i], dirty = event & EVENT_DIRTY;
         struct place place = cache_find(cache, event_line(event));
@@ -37,15 +39,19 @@ ALWAYS_INLINE lanes lanes_modulo(lanes line, double sets) {
 }
 
 /* Where each event's set starts, in bytes. */
-ALWAYS_INLINE void locate_sets(const struct cache *cache, const uint64_t *restrict events, size_t count,
-                               uint64_t *restrict offsets, uint64_t set_bytes, bool narrow) {
+ALWAYS_INLINE void locate_sets(const struct cache *cache, const uint64_t *restrict events,
+                               size_t count, uint64_t *restrict offsets, uint64_t set_bytes,
+                               bool narrow) {
     uint64_t sets = cache->geometry.sets;
     if (is_power_of_two(sets)) {
         for (size_t i = 0; i < count; i += LANES)
-            lanes_store(offsets + i, (lanes_load(events + i) >> EVENT_LINE_SHIFT & (sets - 1)) * set_bytes);
+            lanes_store(offsets + i,
+                        (lanes_load(events + i) >> EVENT_LINE_SHIFT & (sets - 1)) * set_bytes);
     } else if (narrow && LANES > 1) {
         for (size_t i = 0; i < count; i += LANES)
-            lanes_store(offsets + i, lanes_modulo(lanes_load(events + i) >> EVENT_LINE_SHIFT, (double)sets) * set_bytes);
+            lanes_store(offsets + i,
+                        lanes_modulo(lanes_load(events + i) >> EVENT_LINE_SHIFT, (double)sets) *
+                            set_bytes);
     } else {
         for (size_t i = 0; i < count; i++)
             offsets[i] = cache_set_of(cache, event_line(events[i])) * set_bytes;
@@ -55,7 +61,8 @@ ALWAYS_INLINE void locate_sets(const struct cache *cache, const uint64_t *restri
 /* `outcomes` holds each set's offset until its event is served. */
 ALWAYS_INLINE void serve_lru(const struct cache *cache, const struct lru_orders *orders,
                              const uint64_t *restrict events, const uint32_t *restrict keys,
-                             size_t count, uint64_t *restrict outcomes, uint64_t ways, bool narrow) {
+                             size_t count, uint64_t *restrict outcomes, uint64_t ways,
+                             bool narrow) {
     char *tags = (char *)cache->tags;
     locate_sets(cache, events, count, outcomes, ways * (narrow ? 4 : 8), narrow);
     memset(outcomes + count, 0, LOOKAHEAD * sizeof *outcomes);
@@ -63,7 +70,8 @@ ALWAYS_INLINE void serve_lru(const struct cache *cache, const struct lru_orders 
     for (size_t i = 0; i < count; i++) {
         if (ways > 8)
             __builtin_prefetch(tags + outcomes[i + LOOKAHEAD], 1);
-        outcomes[i] = lru_serve(orders, tags + outcomes[i], ways, narrow, narrow ? keys[i] : events[i]);
+        outcomes[i] =
+            lru_serve(orders, tags + outcomes[i], ways, narrow, narrow ? keys[i] : events[i]);
     }
 }
 

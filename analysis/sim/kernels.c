@@ -3,12 +3,14 @@
 #include "common/numbers.h"
 
 struct kernels kernels_for(enum isa isa) {
-    return (struct kernels){BEST_FOR_ISA(expand, isa), BEST_FOR_ISA(run_level, isa), BEST_FOR_ISA(run_hierarchy, isa)};
+    return (struct kernels){BEST_FOR_ISA(expand, isa), BEST_FOR_ISA(run_level, isa),
+                            BEST_FOR_ISA(run_hierarchy, isa)};
 }
 
 struct repeat_filter repeat_filter_for(uint64_t sets, enum policy policy) {
     uint64_t classes = min_u64(sets & -sets, MAX_FILTER_CLASSES);
-    struct repeat_filter filter = {.classes = policy_ignores_repeats(policy) && classes > 1 ? classes : 0};
+    struct repeat_filter filter = {.classes =
+                                       policy_ignores_repeats(policy) && classes > 1 ? classes : 0};
     /* Start each class with a line of another, which nothing can repeat. */
     for (uint64_t i = 0; i < MAX_FILTER_CLASSES; i++)
         filter.last[i] = (i ^ 1) << EVENT_LINE_SHIFT;

@@ -8,7 +8,11 @@
 #include "analysis/trace/stream.h"
 #include "common/isa.h"
 
-enum { MAX_FILTER_CLASSES = 64, MAX_LINES_AN_ACCESS = ACCESS_MAX_BYTES / MIN_SIZE_BYTES + 1, EXPAND_HEADROOM = 1536 };
+enum {
+    MAX_FILTER_CLASSES = 64,
+    MAX_LINES_AN_ACCESS = ACCESS_MAX_BYTES / MIN_SIZE_BYTES + 1,
+    EXPAND_HEADROOM = 1536
+};
 
 /* Drops an access that only repeats the last one to its class of lines, the line number modulo
  * `classes`. If that divides the first level's set count, such an access is a hit that changes
@@ -30,8 +34,8 @@ typedef size_t expand_kernel(const struct batch *batch, unsigned line_shift,
 
 /* Serves events in a non-inclusive level. Writes those for the next level, at most two for each,
  * to `out` unless it is NULL, and returns their number. */
-typedef size_t level_kernel(struct cache *cache, const struct events *in,
-                            uint64_t *out, struct level_counts *counts);
+typedef size_t level_kernel(struct cache *cache, const struct events *in, uint64_t *out,
+                            struct level_counts *counts);
 
 /* Serves one core's demand events. Returns how many, which is all unless it notes losses. */
 typedef size_t hierarchy_kernel(struct hierarchy *hierarchy, struct core *core,

@@ -40,11 +40,12 @@ ALWAYS_INLINE void lru_orders_init(struct lru_orders *orders, uint64_t ways, boo
             uint64_t moves = LRU_MOVES(kind, way, ways);
             __m512i same = _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
             orders->by_way[way * 4 + kind] =
-                narrow ? _mm512_mask_alignr_epi32(same, (__mmask16)low_bits(moves), same,
-                                                  _mm512_set1_epi32((int)way), 15)
-                       : _mm512_mask_alignr_epi64((__m512i)lanes_numbers(), (__mmask8)low_bits(moves),
-                                                  (__m512i)lanes_numbers(),
-                                                  _mm512_set1_epi64((long long)way), 7);
+                narrow
+                    ? _mm512_mask_alignr_epi32(same, (__mmask16)low_bits(moves), same,
+                                               _mm512_set1_epi32((int)way), 15)
+                    : _mm512_mask_alignr_epi64((__m512i)lanes_numbers(), (__mmask8)low_bits(moves),
+                                               (__m512i)lanes_numbers(),
+                                               _mm512_set1_epi64((long long)way), 7);
         }
     }
 }
@@ -59,13 +60,15 @@ ALWAYS_INLINE uint64_t lru_serve_one_vector(const struct lru_orders *orders, voi
         __mmask16 equal = _mm512_testn_epi32_mask(old ^ own, _mm512_set1_epi32(~TAG_DIRTY));
         way = _tzcnt_u64(_cvtmask16_u32(equal) | UINT64_C(1) << 16);
         __m512i order = orders->by_way[way * 4 + (key & 3)];
-        _mm512_store_si512(set, _mm512_permutex2var_epi32(_mm512_mask_or_epi32(old, equal, old, own), order, own));
+        _mm512_store_si512(
+            set, _mm512_permutex2var_epi32(_mm512_mask_or_epi32(old, equal, old, own), order, own));
     } else {
         __m512i own = (__m512i)((((lanes){0} + key) & ~(uint64_t)EVENT_CONTINUES) | TAG_VALID);
         __mmask8 equal = _mm512_testn_epi64_mask(old ^ own, _mm512_set1_epi64(~TAG_DIRTY));
         way = _tzcnt_u64(_cvtmask8_u32(equal) | UINT64_C(1) << 8);
         __m512i order = orders->by_way[way * 4 + (key & 3)];
-        _mm512_store_si512(set, _mm512_permutex2var_epi64(_mm512_mask_or_epi64(old, equal, old, own), order, own));
+        _mm512_store_si512(
+            set, _mm512_permutex2var_epi64(_mm512_mask_or_epi64(old, equal, old, own), order, own));
     }
     return outcome_of(last, narrow, way, narrow ? 16 : 8);
 }
@@ -93,8 +96,10 @@ ALWAYS_INLINE uint64_t lru_serve_any(void *set, uint64_t ways, bool narrow, uint
     for (uint64_t i = 0; i < ways / per_vector; i++) {
         tags[i] = _mm256_load_si256((const __m256i *)set + i);
         __m256i dirtied = tags[i] | spread_tag(TAG_DIRTY, narrow);
-        __m256i equal = narrow ? _mm256_cmpeq_epi32(dirtied, wanted) : _mm256_cmpeq_epi64(dirtied, wanted);
-        matches |= (uint64_t)(narrow ? _mm256_movemask_ps((__m256)equal) : _mm256_movemask_pd((__m256d)equal))
+        __m256i equal =
+            narrow ? _mm256_cmpeq_epi32(dirtied, wanted) : _mm256_cmpeq_epi64(dirtied, wanted);
+        matches |= (uint64_t)(narrow ? _mm256_movemask_ps((__m256)equal)
+                                     : _mm256_movemask_pd((__m256d)equal))
                    << i * per_vector;
         tags[i] |= equal & spread_tag(own, narrow);
     }
@@ -104,11 +109,15 @@ ALWAYS_INLINE uint64_t lru_serve_any(void *set, uint64_t ways, bool narrow, uint
     __m256i before = spread_tag(own | (set_tag(set, narrow, way % ways) & hit), narrow);
 #pragma GCC unroll 4
     for (uint64_t i = 0; i < ways / per_vector; i++) {
-        __m256i index = _mm256_add_epi32(_mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7), _mm256_set1_epi32(8 * (int)i));
-        __m256i rotated = narrow ? _mm256_permutevar8x32_epi32(tags[i], _mm256_setr_epi32(7, 0, 1, 2, 3, 4, 5, 6))
-                                 : _mm256_permute4x64_epi64(tags[i], 0x93);
-        __m256i moved = narrow ? _mm256_blend_epi32(rotated, before, 1) : _mm256_blend_epi32(rotated, before, 3);
-        _mm256_store_si256((__m256i *)set + i, _mm256_blendv_epi8(tags[i], moved, _mm256_cmpgt_epi32(moves, index)));
+        __m256i index = _mm256_add_epi32(_mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7),
+                                         _mm256_set1_epi32(8 * (int)i));
+        __m256i rotated =
+            narrow ? _mm256_permutevar8x32_epi32(tags[i], _mm256_setr_epi32(7, 0, 1, 2, 3, 4, 5, 6))
+                   : _mm256_permute4x64_epi64(tags[i], 0x93);
+        __m256i moved = narrow ? _mm256_blend_epi32(rotated, before, 1)
+                               : _mm256_blend_epi32(rotated, before, 3);
+        _mm256_store_si256((__m256i *)set + i,
+                           _mm256_blendv_epi8(tags[i], moved, _mm256_cmpgt_epi32(moves, index)));
         before = rotated;
     }
     return outcome_of(last, narrow, way, ways);

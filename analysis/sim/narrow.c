@@ -8,10 +8,12 @@ enum { OFFSET_BITS = 18, KIND_BITS = 2, INDEX_BITS = 13 };
 
 #define OFFSET_MASK ((UINT64_C(1) << OFFSET_BITS) - 1)
 
-_Static_assert(1 << INDEX_BITS == 2 * NARROW_REGIONS && NARROW_REGIONS == 1 << (32 - OFFSET_BITS - KIND_BITS),
+_Static_assert(1 << INDEX_BITS == 2 * NARROW_REGIONS &&
+                   NARROW_REGIONS == 1 << (32 - OFFSET_BITS - KIND_BITS),
                "names fill 32 bits");
 
-bool narrow_events(struct narrow_names *names, const uint64_t *events, size_t count, uint32_t *narrow) {
+bool narrow_events(struct narrow_names *names, const uint64_t *events, size_t count,
+                   uint32_t *narrow) {
     for (size_t i = 0; i < count; i++) {
         uint64_t line = event_line(events[i]), region = line >> OFFSET_BITS;
         size_t at = region * UINT64_C(0x9e3779b97f4a7c15) >> (64 - INDEX_BITS);

@@ -6,7 +6,11 @@
 #include "analysis/sim/cache.h"
 #include "analysis/sim/event.h"
 
-enum { NARROW_WAYS = 16, NARROW_REGIONS = 4096, NARROW_LINE_BITS = 51 /* so that a double holds a line number exactly */ };
+enum {
+    NARROW_WAYS = 16,
+    NARROW_REGIONS = 4096,
+    NARROW_LINE_BITS = 51 /* so that a double holds a line number exactly */
+};
 
 /* All zeroes is a fresh one. */
 struct narrow_names {
@@ -16,10 +20,12 @@ struct narrow_names {
 };
 
 static inline bool is_plain_lru(const struct cache *cache, uint64_t ways) {
-    return cache->policy == POLICY_LRU && cache->geometry.ways == ways && !cache->geometry.wide_sets;
+    return cache->policy == POLICY_LRU && cache->geometry.ways == ways &&
+           !cache->geometry.wide_sets;
 }
 
 /* Gives each event's name above its two bits of kind. False if some line has none. */
-bool narrow_events(struct narrow_names *names, const uint64_t *events, size_t count, uint32_t *narrow);
+bool narrow_events(struct narrow_names *names, const uint64_t *events, size_t count,
+                   uint32_t *narrow);
 
 void narrow_widen(const struct narrow_names *names, struct cache *cache);

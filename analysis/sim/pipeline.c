@@ -3,8 +3,6 @@
  * brought into the host's cache once for many events, by whichever thread is free. */
 #include "analysis/sim/sweep_engine.h"
 
-
-
 enum {
     PIECE_EVENTS = 1024 + EXPAND_HEADROOM,
     BLOCK_EVENTS = 32768,
@@ -41,13 +39,16 @@ static void serve_block(void *context, size_t size_index) {
     struct pipeline *pipeline = context;
     struct stage *stage = &pipeline->last_levels[size_index];
     struct block *block = pipeline->serving;
-    struct events events = {.items = block->events, .count = block->count, .narrow = pipeline->is_narrow ? block->narrow : NULL};
+    struct events events = {.items = block->events,
+                            .count = block->count,
+                            .narrow = pipeline->is_narrow ? block->narrow : NULL};
     pipeline->setup->kernels.run_level(&stage->cache, &events, NULL, &stage->counts);
 }
 
 static void hand_over(struct pipeline *pipeline) {
     struct block *block = pipeline->filling;
-    bool must_widen = pipeline->is_narrow && !narrow_events(&pipeline->names, block->events, block->count, block->narrow);
+    bool must_widen = pipeline->is_narrow &&
+                      !narrow_events(&pipeline->names, block->events, block->count, block->narrow);
     pool_finish(pipeline->setup->pool);
     if (must_widen) {
         for (size_t i = 0; i < pipeline->setup->sizes.count; i++)
@@ -67,9 +68,10 @@ static void gather(struct pipeline *pipeline, const uint64_t *events, size_t cou
     bool prefetches = pipeline->setup->config.prefetch;
     for (size_t i = 0; i < count; i++) {
         uint64_t lines[PREFETCH_DEPTH];
-        size_t wanted = prefetches && !(events[i] & EVENT_PREFETCH)
-                            ? prefetcher_observe(&pipeline->prefetcher, event_line(events[i]), lines)
-                            : 0;
+        size_t wanted =
+            prefetches && !(events[i] & EVENT_PREFETCH)
+                ? prefetcher_observe(&pipeline->prefetcher, event_line(events[i]), lines)
+                : 0;
         for (size_t k = 0; k < wanted; k++)
             *out++ = lines[k] << EVENT_LINE_SHIFT | EVENT_PREFETCH;
         *out++ = events[i];

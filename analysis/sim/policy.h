@@ -7,9 +7,9 @@
 
 #include <string.h>
 
-
 ALWAYS_INLINE void bit_assign(uint64_t *bits, uint64_t index, bool value) {
-    bits[index / 64] = (bits[index / 64] & ~(UINT64_C(1) << index % 64)) | (uint64_t)value << index % 64;
+    bits[index / 64] = (bits[index / 64] & ~(UINT64_C(1) << index % 64)) | (uint64_t)value
+                                                                               << index % 64;
 }
 
 /* The lowest `count` bits, or all of them. */

@@ -22,7 +22,8 @@ static inline size_t prefetcher_observe(struct prefetcher *prefetcher, uint64_t 
     uint64_t last = stream->last_plus_one - 1;
     if (line == last)
         return 0;
-    int direction = last / PREFETCH_BLOCK_LINES != block ? 0 : (line == last + 1) - (line == last - 1);
+    int direction =
+        last / PREFETCH_BLOCK_LINES != block ? 0 : (line == last + 1) - (line == last - 1);
     uint8_t confirmed = direction && direction == stream->direction;
     size_t count = 0;
     for (int ahead = stream->confirmed ? PREFETCH_DEPTH : 1; confirmed && ahead <= PREFETCH_DEPTH;

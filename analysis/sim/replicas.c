@@ -48,7 +48,8 @@ static size_t settle_losses(const struct replicas *replicas, struct core *core, 
     return end;
 }
 
-/* Runs unfiltered accesses from `from` for as long as losses call for it. Returns where it ended. */
+/* Runs unfiltered accesses from `from` for as long as losses call for it. Returns where it ended.
+ */
 static size_t replay(const struct replicas *replicas, struct hierarchy *hierarchy, size_t from) {
     const struct sweep_setup *setup = replicas->setup;
     struct core *core = &hierarchy->cores[0];
@@ -90,9 +91,10 @@ static void take(struct sweep_engine *engine, const struct batch *batch) {
     const struct sweep_setup *setup = replicas->setup;
     for (size_t done = 0; done < batch->count;) {
         size_t held = replicas->block.count;
-        struct batch rest = batch_slice(batch, done, min_u64(batch->count - done, BLOCK_ACCESSES - held));
-        size_t taken = setup->kernels.expand(&rest, setup->line_shift, &replicas->filter,
-                                             held, &replicas->events);
+        struct batch rest =
+            batch_slice(batch, done, min_u64(batch->count - done, BLOCK_ACCESSES - held));
+        size_t taken = setup->kernels.expand(&rest, setup->line_shift, &replicas->filter, held,
+                                             &replicas->events);
         for (size_t i = 0; i < taken; i++)
             replicas->addresses[held + i] = rest.addresses[i] ^ rest.space;
         memcpy(replicas->infos + held, rest.infos, taken * sizeof *rest.infos);
@@ -129,10 +131,11 @@ struct sweep_engine *replicas_new(const struct sweep_setup *setup, struct error 
     replicas->setup = setup;
     replicas->filter = setup->filter;
     replicas->block = (struct batch){.addresses = replicas->addresses, .infos = replicas->infos};
-    replicas->events = (struct events){.items = replicas->event_items, .capacity = BLOCK_ACCESSES, .origins = replicas->origins};
+    replicas->events = (struct events){
+        .items = replicas->event_items, .capacity = BLOCK_ACCESSES, .origins = replicas->origins};
     for (size_t i = 0; i < setup->sizes.count; i++) {
-        replicas->hierarchies[i] =
-            hierarchy_new(&setup->config, swept_geometry(&setup->config, setup->sizes.bytes[i]), 1, error);
+        replicas->hierarchies[i] = hierarchy_new(
+            &setup->config, swept_geometry(&setup->config, setup->sizes.bytes[i]), 1, error);
         if (!replicas->hierarchies[i]) {
             destroy(&replicas->engine);
             return NULL;

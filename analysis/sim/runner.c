@@ -2,12 +2,14 @@
 
 #include "common/numbers.h"
 
-void runner_init(struct runner *runner, const struct sim_config *config, struct hierarchy *hierarchy, size_t core) {
-    *runner = (struct runner){.config = config,
-                              .kernels = kernels_for(isa_best()),
-                              .hierarchy = hierarchy,
-                              .core = &hierarchy->cores[core],
-                              .events = {.items = runner->items, .capacity = COUNT_OF(runner->items)}};
+void runner_init(struct runner *runner, const struct sim_config *config,
+                 struct hierarchy *hierarchy, size_t core) {
+    *runner =
+        (struct runner){.config = config,
+                        .kernels = kernels_for(isa_best()),
+                        .hierarchy = hierarchy,
+                        .core = &hierarchy->cores[core],
+                        .events = {.items = runner->items, .capacity = COUNT_OF(runner->items)}};
 }
 
 void runner_begin(struct runner *runner, struct stream *stream) {
@@ -34,7 +36,8 @@ static bool refill(struct runner *runner, struct error *error) {
     struct repeat_filter keep_all;
     keep_all.classes = 0;
     struct batch rest = batch_slice(batch, runner->expanded, batch->count - runner->expanded);
-    runner->expanded += runner->kernels.expand(&rest, log2_u64(runner->config->line_bytes), &keep_all, 0, &runner->events);
+    runner->expanded += runner->kernels.expand(&rest, log2_u64(runner->config->line_bytes),
+                                               &keep_all, 0, &runner->events);
     return true;
 }
 
@@ -50,7 +53,9 @@ bool runner_step(struct runner *runner, size_t events, struct error *error) {
     runner->kernels.run_hierarchy(runner->hierarchy, runner->core, first, count);
     runner->next_event += count;
     /* A batch's instructions are spread evenly over its accesses. */
-    double each = runner->batch.instructions ? (double)runner->batch.instructions / (double)runner->batch.count : runner->instructions_an_access;
+    double each = runner->batch.instructions
+                      ? (double)runner->batch.instructions / (double)runner->batch.count
+                      : runner->instructions_an_access;
     runner->fractional_instructions += each * (double)accesses;
     uint64_t whole = (uint64_t)runner->fractional_instructions;
     runner->fractional_instructions -= (double)whole;

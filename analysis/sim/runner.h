@@ -21,7 +21,8 @@ struct runner {
     uint64_t items[2 * EXPAND_HEADROOM];
 };
 
-void runner_init(struct runner *runner, const struct sim_config *config, struct hierarchy *hierarchy, size_t core);
+void runner_init(struct runner *runner, const struct sim_config *config,
+                 struct hierarchy *hierarchy, size_t core);
 
 /* Starts on a stream, which stays the caller's. */
 void runner_begin(struct runner *runner, struct stream *stream);

@@ -11,7 +11,8 @@ struct sweep {
     struct sim_counts after_warming[]; /* by size */
 };
 
-static struct repeat_filter safe_filter(const struct sim_config *config, const struct sizes *sizes) {
+static struct repeat_filter safe_filter(const struct sim_config *config,
+                                        const struct sizes *sizes) {
     const struct level *first = &config->levels[0];
     if (config->level_count > 1)
         return repeat_filter_for(level_geometry(first, config->line_bytes).sets, first->policy);
@@ -33,7 +34,8 @@ static bool levels_are_coupled(const struct sim_config *config) {
 
 struct sweep *sweep_new(const struct sim_config *config, const struct sizes *sizes, enum isa isa,
                         struct error *error) {
-    struct sweep *sweep = allocate(1, sizeof *sweep + sizes->count * sizeof(struct sim_counts), error);
+    struct sweep *sweep =
+        allocate(1, sizeof *sweep + sizes->count * sizeof(struct sim_counts), error);
     if (!sweep)
         return NULL;
     sweep->setup = (struct sweep_setup){

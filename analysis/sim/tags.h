@@ -9,7 +9,8 @@
 ALWAYS_INLINE uint64_t tags_match(const uint64_t *tags, uint64_t ways, uint64_t key) {
     uint64_t differing = 0;
     for (uint64_t way = 0; way < ways; way += LANES)
-        differing |= (uint64_t)lanes_having(lanes_load(tags + way) ^ key, ~(uint64_t)TAG_DIRTY) << way;
+        differing |= (uint64_t)lanes_having(lanes_load(tags + way) ^ key, ~(uint64_t)TAG_DIRTY)
+                     << way;
     return ~differing & low_bits(ways);
 }
 

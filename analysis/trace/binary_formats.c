@@ -22,19 +22,22 @@ static bool is_champsim_record(const unsigned char *record) {
 
 static bool recognise_champsim(const unsigned char *bytes, size_t count) {
     bool plausible = count > TAKEN_AT && load_u64(bytes) != 0;
-    for (size_t at = 0; plausible && at + TAKEN_AT < count && at < (size_t)16 * CHAMPSIM_BYTES; at += CHAMPSIM_BYTES)
+    for (size_t at = 0; plausible && at + TAKEN_AT < count && at < (size_t)16 * CHAMPSIM_BYTES;
+         at += CHAMPSIM_BYTES)
         plausible = is_champsim_record(bytes + at);
     return plausible;
 }
 
-static bool parse_champsim(struct reader *reader, const unsigned char *record, struct error *error) {
+static bool parse_champsim(struct reader *reader, const unsigned char *record,
+                           struct error *error) {
     if (!is_champsim_record(record))
         return fail(error, "this is not a 64-byte ChampSim record");
     uint64_t stores[] = {load_u64(record + STORES_AT), load_u64(record + STORES_AT + 8)};
     reader_add(reader, ACCESS_INSTRUCTION, load_u64(record), 1);
     for (size_t at = LOADS_AT; at < CHAMPSIM_BYTES; at += 8) {
         uint64_t address = load_u64(record + at);
-        if (address && address != stores[0] && address != stores[1]) /* a read-modify-write is one access */
+        if (address && address != stores[0] &&
+            address != stores[1]) /* a read-modify-write is one access */
             reader_add(reader, ACCESS_READ, address, 1);
     }
     for (size_t i = 0; i < COUNT_OF(stores); i++) {
@@ -44,8 +47,10 @@ static bool parse_champsim(struct reader *reader, const unsigned char *record, s
     return true;
 }
 
-const struct format champsim_format = {.name = "champsim", .record_bytes = CHAMPSIM_BYTES,
-                                       .recognise_bytes = recognise_champsim, .parse_record = parse_champsim};
+const struct format champsim_format = {.name = "champsim",
+                                       .record_bytes = CHAMPSIM_BYTES,
+                                       .recognise_bytes = recognise_champsim,
+                                       .parse_record = parse_champsim};
 
 enum {
     DR_BYTES = 12,
@@ -64,6 +69,8 @@ enum {
     DR_UNTAKEN_JUMP = 49,
     DR_LAST_TYPE = 127,
     DR_MOST_THREADS = 1 << 20,
+    DR_FETCH_BYTES =
+        1, /* DynamoRIO's own reuse analysis counts an instruction's first line alone */
 };
 
 static bool recognise_drmemtrace(const unsigned char *bytes, size_t count) {
@@ -71,11 +78,12 @@ static bool recognise_drmemtrace(const unsigned char *bytes, size_t count) {
 }
 
 /* A bundle holds the lengths of the instructions that follow the last one. */
-static bool add_bundle(struct reader *reader, const unsigned char *lengths, unsigned count, struct error *error) {
+static bool add_bundle(struct reader *reader, const unsigned char *lengths, unsigned count,
+                       struct error *error) {
     if (count > 8)
         return fail(error, "a bundle holds at most 8 instructions, not %u", count);
     for (unsigned i = 0; i < count; i++) {
-        reader_add(reader, ACCESS_INSTRUCTION, reader->next_pc, lengths[i] ? lengths[i] : 1);
+        reader_add(reader, ACCESS_INSTRUCTION, reader->next_pc, DR_FETCH_BYTES);
         reader->next_pc += lengths[i];
     }
     return true;
@@ -93,24 +101,31 @@ static bool note_process(struct reader *reader, uint32_t process, struct error *
     return true;
 }
 
-static bool parse_drmemtrace(struct reader *reader, const unsigned char *record, struct error *error) {
+static bool parse_drmemtrace(struct reader *reader, const unsigned char *record,
+                             struct error *error) {
     unsigned type = load_u16(record), size = load_u16(record + 2);
     uint64_t address = load_u64(record + 4);
     reader->end_is_due = type != DR_FOOTER;
     if (type == DR_READ || type == DR_WRITE)
-        return reader_add_sized(reader, type == DR_WRITE ? ACCESS_WRITE : ACCESS_READ, address, size, error);
-    if ((type >= DR_FIRST_INSTRUCTION && type <= DR_LAST_INSTRUCTION) || type == DR_SYSENTER || type == DR_TAKEN_JUMP || type == DR_UNTAKEN_JUMP) {
+        return reader_add_sized(reader, type == DR_WRITE ? ACCESS_WRITE : ACCESS_READ, address,
+                                size, error);
+    if ((type >= DR_FIRST_INSTRUCTION && type <= DR_LAST_INSTRUCTION) || type == DR_SYSENTER ||
+        type == DR_TAKEN_JUMP || type == DR_UNTAKEN_JUMP) {
         reader->next_pc = address + size;
-        /* One of no length only gives the place of the accesses that follow, in a filtered trace. */
+        /* One of no length only gives the place of the accesses that follow, in a filtered trace.
+         */
         reader->pc = address;
-        return !size || reader_add_sized(reader, ACCESS_INSTRUCTION, address, size, error);
+        if (size)
+            reader_add(reader, ACCESS_INSTRUCTION, address, DR_FETCH_BYTES);
+        return true;
     }
     if (type == DR_BUNDLE)
         return add_bundle(reader, record + 4, size, error);
     if (type == DR_NOT_FETCHED)
         reader->pc = address;
     if (type == DR_THREAD) {
-        const uint64_t *space = map_find(&reader->space_of_thread, reader->thread = (uint32_t)address);
+        const uint64_t *space =
+            map_find(&reader->space_of_thread, reader->thread = (uint32_t)address);
         reader->space = space ? *space : reader->space;
     }
     if (type == DR_PROCESS)
@@ -118,5 +133,8 @@ static bool parse_drmemtrace(struct reader *reader, const unsigned char *record,
     return type <= DR_LAST_TYPE || fail(error, "%u is not a type of drmemtrace record", type);
 }
 
-const struct format drmemtrace_format = {.name = "drmemtrace", .record_bytes = DR_BYTES, .recognise_bytes = recognise_drmemtrace,
-                                         .parse_record = parse_drmemtrace, .closing_record = "the footer"};
+const struct format drmemtrace_format = {.name = "drmemtrace",
+                                         .record_bytes = DR_BYTES,
+                                         .recognise_bytes = recognise_drmemtrace,
+                                         .parse_record = parse_drmemtrace,
+                                         .closing_record = "the footer"};

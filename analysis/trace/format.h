@@ -46,15 +46,16 @@ struct format {
     const char *closing_record; /* for messages */
 };
 
-extern const struct format din_format, extended_din_format, lackey_format, pin_format, list_format, csv_format,
-    champsim_format, drmemtrace_format;
+extern const struct format din_format, extended_din_format, lackey_format, pin_format, list_format,
+    csv_format, champsim_format, drmemtrace_format;
 
 static inline bool reader_has_room(const struct reader *reader) {
     return reader->count + RECORD_ACCESSES <= BATCH_MAX_ACCESSES;
 }
 
 /* `bytes` is from 1 to ACCESS_MAX_BYTES. An instruction is counted, and is an access if asked. */
-static inline void reader_add(struct reader *reader, uint32_t kind, uint64_t address, uint32_t bytes) {
+static inline void reader_add(struct reader *reader, uint32_t kind, uint64_t address,
+                              uint32_t bytes) {
     bool is_instruction = kind == ACCESS_INSTRUCTION;
     reader->instructions += is_instruction;
     reader->pc = is_instruction ? address : reader->pc;
@@ -65,7 +66,8 @@ static inline void reader_add(struct reader *reader, uint32_t kind, uint64_t add
 }
 
 /* For any size: 0 counts as 1, and a long access is split. */
-bool reader_add_sized(struct reader *reader, uint32_t kind, uint64_t address, uint64_t bytes, struct error *error);
+bool reader_add_sized(struct reader *reader, uint32_t kind, uint64_t address, uint64_t bytes,
+                      struct error *error);
 
 /* Decides the radix of a list or a CSV from the lines at hand. */
 bool list_choose_radix(struct reader *reader, struct error *error);

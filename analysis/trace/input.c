@@ -15,7 +15,8 @@ struct input *input_open(const char *path, struct error *error) {
         return NULL;
     input->name = strcmp(path, "-") == 0 ? "standard input" : path;
     input->line_end = '\n';
-    input->at = input->end = input->window = allocate(INPUT_WINDOW_BYTES + INPUT_PADDING_BYTES, 1, error);
+    input->at = input->end = input->window =
+        allocate(INPUT_WINDOW_BYTES + INPUT_PADDING_BYTES, 1, error);
     input->source = input->window ? source_open(path, input->name, error) : NULL;
     if (input->source)
         return input;
@@ -117,7 +118,8 @@ bool input_as_text(struct input *input, struct error *error) {
     }
     if (!input_want(input, MAX_LINE_BYTES, error))
         return false;
-    if (!memchr(input->at, '\n', input_available(input)) && memchr(input->at, '\r', input_available(input)))
+    if (!memchr(input->at, '\n', input_available(input)) &&
+        memchr(input->at, '\r', input_available(input)))
         input->line_end = '\r';
     return true;
 }
@@ -135,7 +137,8 @@ bool input_line(struct input *input, char **line, struct error *error) {
     }
     skip_prefix(input, "\xef\xbb\xbf"); /* files that were joined have a mark each */
     /* DOS ends a file with Ctrl-Z. */
-    *line = end || (input_available(input) && strncmp(input->at, "\x1a", 1) != 0) ? input->at : NULL;
+    *line =
+        end || (input_available(input) && strncmp(input->at, "\x1a", 1) != 0) ? input->at : NULL;
     if (!*line)
         return true;
     input->line_number++;
@@ -144,7 +147,8 @@ bool input_line(struct input *input, char **line, struct error *error) {
     end = end ? end : input->end;
     size_t length = (size_t)(end - *line);
     if (length > MAX_LINE_BYTES)
-        return fail(error, "the line is longer than the limit of %d bytes", MAX_LINE_BYTES) || input_blame(input, error);
+        return fail(error, "the line is longer than the limit of %d bytes", MAX_LINE_BYTES) ||
+               input_blame(input, error);
     if (memchr(*line, '\0', length))
         return fail(error, "expected text, found a zero byte") || input_blame(input, error);
     while (end > *line && end[-1] == '\r')

@@ -13,8 +13,8 @@ struct source;
 
 struct input {
     const char *name; /* for messages */
-    char *at, *end;   /* the bytes read and not yet used; INPUT_PADDING_BYTES may be read past them */
-    bool exhausted;   /* there are no more */
+    char *at, *end; /* the bytes read and not yet used; INPUT_PADDING_BYTES may be read past them */
+    bool exhausted; /* there are no more */
     uint64_t line_number;    /* of the line last given */
     bool lacks_last_newline; /* that line was the last, and had no end */
 
@@ -36,7 +36,8 @@ static inline size_t input_available(const struct input *input) {
     return (size_t)(input->end - input->at);
 }
 
-/* Treats the rest as text: drops a byte-order mark, turns UTF-16 into UTF-8, and finds how lines end. */
+/* Treats the rest as text: drops a byte-order mark, turns UTF-16 into UTF-8, and finds how lines
+ * end. */
 bool input_as_text(struct input *input, struct error *error);
 
 /* Gives the next line without its end, or NULL after the last. It lasts until the next call. */

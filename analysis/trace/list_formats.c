@@ -13,7 +13,8 @@ static bool parse_list(struct reader *reader, char *line, struct error *error) {
     while (length && strchr(",;\" \t", line[length - 1]))
         line[--length] = '\0';
     line += *line == '"';
-    if (!take_address(reader, &line, reader->options.radix, &address, error) || !take_end(line, error))
+    if (!take_address(reader, &line, reader->options.radix, &address, error) ||
+        !take_end(line, error))
         return false;
     reader_add(reader, ACCESS_READ, address, 1);
     return true;
@@ -23,7 +24,8 @@ const struct format list_format = {.name = "list", .parse_line = parse_list};
 
 static int find_column(const struct fields *fields, const char *name, const char *other_name) {
     for (size_t i = 0; i < fields->count; i++) {
-        if (strcasecmp(fields->items[i], name) == 0 || strcasecmp(fields->items[i], other_name) == 0)
+        if (strcasecmp(fields->items[i], name) == 0 ||
+            strcasecmp(fields->items[i], other_name) == 0)
             return (int)i;
     }
     return NO_FIELD;
@@ -43,41 +45,53 @@ bool csv_take_header(struct reader *reader, char *line) {
 }
 
 static bool parse_kind(const char *word, uint32_t *kind, struct error *error) {
-    static const char *const names[] = {"r", "read", "l", "load", "0", "w", "write", "s", "store", "1", "m", "modify",
-                                        "i", "instruction", "ifetch", "fetch", "2"};
+    static const char *const names[] = {"r",     "read",        "l",      "load",  "0", "w",
+                                        "write", "s",           "store",  "1",     "m", "modify",
+                                        "i",     "instruction", "ifetch", "fetch", "2"};
     enum { FIRST_WRITE = 5, FIRST_INSTRUCTION = 12 };
     int choice;
     if (!text_choose(word, names, COUNT_OF(names), &choice, error))
         return fail(error, "expected a type such as R, W or I, found \"%.40s\"", word);
-    *kind = choice < FIRST_WRITE ? ACCESS_READ : choice < FIRST_INSTRUCTION ? ACCESS_WRITE : ACCESS_INSTRUCTION;
+    *kind = choice < FIRST_WRITE         ? ACCESS_READ
+            : choice < FIRST_INSTRUCTION ? ACCESS_WRITE
+                                         : ACCESS_INSTRUCTION;
     return true;
 }
 
 /* NULL for a column that is absent, or a cell that is empty. */
 static char *cell(const struct fields *fields, int column) {
-    return column != NO_FIELD && (size_t)column < fields->count && *fields->items[column] ? fields->items[column] : NULL;
+    return column != NO_FIELD && (size_t)column < fields->count && *fields->items[column]
+               ? fields->items[column]
+               : NULL;
 }
 
 static bool parse_csv(struct reader *reader, char *line, struct error *error) {
     struct fields fields;
     if (!fields_split(line, reader->csv.separator, &fields))
         return fail(error, "a quote is not closed, or the row has over %d cells", MAX_FIELDS);
-    char *address_text = cell(&fields, reader->csv.address), *size = cell(&fields, reader->csv.size);
+    char *address_text = cell(&fields, reader->csv.address),
+         *size = cell(&fields, reader->csv.size);
     char *pc = cell(&fields, reader->csv.pc);
     const char *type = cell(&fields, reader->csv.type);
     uint64_t address, bytes = 1;
     uint32_t kind = ACCESS_READ;
+
+    if (cell(&fields, (int)reader->csv.columns))
+        return fail(
+            error,
+            "this row has more cells than the header; is there a separator inside a number?");
+    if (reader->input->lacks_last_newline && fields.count < reader->csv.columns)
+        return fail(error,
+                    "the file seems cut short inside this row; if it is whole, end the line");
     if (!address_text)
         return fail(error, "the address is missing");
-    if (cell(&fields, (int)reader->csv.columns))
-        return fail(error, "this row has more cells than the header; is there a separator inside a number?");
-    if (reader->input->lacks_last_newline && fields.count < reader->csv.columns)
-        return fail(error, "the file seems cut short inside this row; if it is whole, end the line");
     reader->input->lacks_last_newline &= (size_t)reader->csv.address + 1 == fields.count;
-    return take_address(reader, &address_text, reader->options.radix, &address, error) && take_end(address_text, error) &&
-           (!type || parse_kind(type, &kind, error)) &&
-           (!size || (take_number(&size, 10, "a decimal size", &bytes, error) && take_end(size, error))) &&
-           (!pc || take_number(&pc, reader->options.radix, "an instruction's address", &reader->pc, error)) &&
+    return take_address(reader, &address_text, reader->options.radix, &address, error) &&
+           take_end(address_text, error) && (!type || parse_kind(type, &kind, error)) &&
+           (!size ||
+            (take_number(&size, 10, "a decimal size", &bytes, error) && take_end(size, error))) &&
+           (!pc || take_number(&pc, reader->options.radix, "an instruction's address", &reader->pc,
+                               error)) &&
            reader_add_sized(reader, kind, address, bytes, error);
 }
 
@@ -87,7 +101,9 @@ static bool shows_hexadecimal(const struct reader *reader, char *line) {
     struct fields fields;
     char *word = line;
     if (reader->format == &csv_format)
-        word = fields_split(line, reader->csv.separator, &fields) ? cell(&fields, reader->csv.address) : NULL;
+        word = fields_split(line, reader->csv.separator, &fields)
+                   ? cell(&fields, reader->csv.address)
+                   : NULL;
     word = word ? word + strspn(word, " \t\"") : NULL;
     word = word ? word + strspn(word, "0123456789") : NULL;
     return word && line[0] != '#' && (digit_value(*word) < 16 || (*word | 0x20) == 'x');
@@ -109,5 +125,7 @@ bool list_choose_radix(struct reader *reader, struct error *error) {
     if (!reader->options.radix && reader->format == &csv_format && !input_available(input))
         return fail(error, "%s holds no access", input->name);
     return reader->options.radix ||
-           fail(error, "the addresses in %s could be decimal or hexadecimal; add --radix 10 or --radix 16", input->name);
+           fail(error,
+                "the addresses in %s could be decimal or hexadecimal; add --radix 10 or --radix 16",
+                input->name);
 }

@@ -9,8 +9,9 @@
 enum { MOST_TITLE_LINES = 20, SNIFF_BYTES = 4096 };
 
 /* A list comes last: a din line's label alone would pass for one. */
-static const struct format *const formats[] = {&drmemtrace_format, &champsim_format, &din_format, &extended_din_format,
-                                               &lackey_format,     &pin_format,      &list_format, &csv_format};
+static const struct format *const formats[] = {&drmemtrace_format,   &champsim_format, &din_format,
+                                               &extended_din_format, &lackey_format,   &pin_format,
+                                               &list_format,         &csv_format};
 
 static const struct format *format_named(const char *name, struct error *error) {
     const char *names[COUNT_OF(formats)];
@@ -24,10 +25,12 @@ bool trace_format_check(const char *name, struct error *error) {
     return format_named(name, error) != NULL;
 }
 
-bool reader_add_sized(struct reader *reader, uint32_t kind, uint64_t address, uint64_t bytes, struct error *error) {
+bool reader_add_sized(struct reader *reader, uint32_t kind, uint64_t address, uint64_t bytes,
+                      struct error *error) {
     if (bytes > (kind == ACCESS_INSTRUCTION ? ACCESS_MAX_BYTES : MAX_RECORD_BYTES))
-        return fail(error, "an access of %" PRIu64 " bytes is over the limit of %d (%d for an instruction)", bytes,
-                    MAX_RECORD_BYTES, ACCESS_MAX_BYTES);
+        return fail(
+            error, "an access of %" PRIu64 " bytes is over the limit of %d (%d for an instruction)",
+            bytes, MAX_RECORD_BYTES, ACCESS_MAX_BYTES);
     for (bytes = max_u64(bytes, 1); bytes;) {
         uint32_t piece = (uint32_t)min_u64(bytes, ACCESS_MAX_BYTES);
         reader_add(reader, kind, address, piece);
@@ -46,7 +49,8 @@ static bool is_comment(struct reader *reader, const char *line) {
     }
     if (strncasecmp(line, "#eof", 4) == 0)
         reader->end_is_due = false;
-    return line[0] == '#' || strncmp(line, "//", 2) == 0 || strncmp(line, "--", 2) == 0 || !line[strspn(line, ",;\t \"")];
+    return line[0] == '#' || strncmp(line, "//", 2) == 0 || strncmp(line, "--", 2) == 0 ||
+           !line[strspn(line, ",;\t \"")];
 }
 
 /* Gives NULL at the end. */
@@ -84,7 +88,8 @@ static bool fill_from_records(struct reader *reader, struct error *error) {
             return false;
         if (input_available(input) < bytes)
             return !input_available(input) ||
-                   fail(error, "%s is cut short: it ends inside record %" PRIu64, input->name, reader->records + 1);
+                   fail(error, "%s is cut short: it ends inside record %" PRIu64, input->name,
+                        reader->records + 1);
         reader->records++;
         if (!reader->format->parse_record(reader, (const unsigned char *)input->at, error))
             return fail_within(error, "%s: record %" PRIu64, input->name, reader->records);
@@ -94,7 +99,8 @@ static bool fill_from_records(struct reader *reader, struct error *error) {
 
 static bool read_batch(struct stream *stream, struct batch *batch, struct error *error) {
     struct reader *reader = (struct reader *)stream;
-    if (!(reader->format->record_bytes ? fill_from_records(reader, error) : fill_from_text(reader, error)))
+    if (!(reader->format->record_bytes ? fill_from_records(reader, error)
+                                       : fill_from_text(reader, error)))
         return false;
     *batch = (struct batch){.count = reader->count,
                             .addresses = reader->addresses,
@@ -106,9 +112,11 @@ static bool read_batch(struct stream *stream, struct batch *batch, struct error 
     reader->count = reader->instructions = 0;
     stream->ended = !batch->count && !batch->instructions;
     if (stream->ended && reader->end_is_due && reader->format->closing_record)
-        return fail(error, "%s is cut short: it lacks %s", reader->input->name, reader->format->closing_record);
+        return fail(error, "%s is cut short: it lacks %s", reader->input->name,
+                    reader->format->closing_record);
     if (stream->ended && !reader->accesses)
-        return fail(error, "%s holds no %s", reader->input->name, reader->pc ? "data access; --refs all counts instructions too" : "access");
+        return fail(error, "%s holds no %s", reader->input->name,
+                    reader->pc ? "data access; --refs all counts instructions too" : "access");
     return true;
 }
 
@@ -120,7 +128,8 @@ static void close_reader(struct stream *stream) {
     free(reader);
 }
 
-static bool can_parse(const struct reader *reader, const struct format *format, const char *line, struct reader *scratch) {
+static bool can_parse(const struct reader *reader, const struct format *format, const char *line,
+                      struct reader *scratch) {
     char copy[256];
     struct input input = {.name = reader->input->name};
     struct error ignored;
@@ -128,14 +137,16 @@ static bool can_parse(const struct reader *reader, const struct format *format, 
     scratch->options.radix = 16;
     scratch->count = 0;
     text_set(copy, "%s", line);
-    bool parses = format->parse_line && format != &csv_format && format->parse_line(scratch, copy, &ignored);
+    bool parses =
+        format->parse_line && format != &csv_format && format->parse_line(scratch, copy, &ignored);
     scratch->input = NULL;
     return parses;
 }
 
 /* Finds the first line that a format knows. What comes before it is a title if that is a CSV's
  * header, and otherwise a bad line. Leaves `*first` NULL after a header. */
-static bool find_text_format(struct reader *reader, struct reader *scratch, char **first, struct error *error) {
+static bool find_text_format(struct reader *reader, struct reader *scratch, char **first,
+                             struct error *error) {
     const struct format *wanted = reader->format;
     struct error unknown = {0};
     for (int tries = 0; tries < MOST_TITLE_LINES; tries++) {
@@ -144,14 +155,16 @@ static bool find_text_format(struct reader *reader, struct reader *scratch, char
         if (!*first)
             break;
         for (size_t i = 0; i < COUNT_OF(formats); i++) {
-            if (wanted ? formats[i] != wanted || wanted == &csv_format : !can_parse(reader, formats[i], *first, scratch))
+            if (wanted ? formats[i] != wanted || wanted == &csv_format
+                       : !can_parse(reader, formats[i], *first, scratch))
                 continue;
             reader->format = formats[i];
             if (!tries)
                 return true;
         }
         if (!tries) {
-            error_set(&unknown, ERROR_FAILURE, "no trace format has a line like \"%.60s\"; --format names one", *first);
+            error_set(&unknown, ERROR_FAILURE,
+                      "no trace format has a line like \"%.60s\"; --format names one", *first);
             input_blame(reader->input, &unknown);
         }
         if (csv_take_header(reader, *first)) {
@@ -167,7 +180,8 @@ static bool find_text_format(struct reader *reader, struct reader *scratch, char
 static bool begin_text(struct reader *reader, struct error *error) {
     struct reader *scratch = allocate(1, sizeof *scratch, error);
     char *first = NULL, *copy = NULL;
-    bool ok = scratch && input_as_text(reader->input, error) && find_text_format(reader, scratch, &first, error) &&
+    bool ok = scratch && input_as_text(reader->input, error) &&
+              find_text_format(reader, scratch, &first, error) &&
               (!first || (copy = duplicate(first, error)));
     free(scratch);
     if (ok && (reader->format == &list_format || reader->format == &csv_format)) {
@@ -182,17 +196,20 @@ static bool begin_text(struct reader *reader, struct error *error) {
 
 static bool begin(struct reader *reader, struct error *error) {
     struct input *input = reader->input;
-    if ((reader->options.format && !(reader->format = format_named(reader->options.format, error))) ||
+    if ((reader->options.format &&
+         !(reader->format = format_named(reader->options.format, error))) ||
         !input_want(input, SNIFF_BYTES, error))
         return false;
     for (size_t i = 0; !reader->format && i < COUNT_OF(formats); i++) {
-        if (formats[i]->record_bytes && formats[i]->recognise_bytes((const unsigned char *)input->at, input_available(input)))
+        if (formats[i]->record_bytes &&
+            formats[i]->recognise_bytes((const unsigned char *)input->at, input_available(input)))
             reader->format = formats[i];
     }
     return (reader->format && reader->format->record_bytes) || begin_text(reader, error);
 }
 
-struct stream *trace_open(struct input *input, const struct read_options *options, struct error *error) {
+struct stream *trace_open(struct input *input, const struct read_options *options,
+                          struct error *error) {
     struct reader *reader = allocate(1, sizeof *reader, error);
     if (!reader) {
         input_close(input);

@@ -15,7 +15,8 @@ struct read_options {
 bool trace_format_check(const char *name, struct error *error);
 
 /* Takes over the input, even on failure. */
-struct stream *trace_open(struct input *input, const struct read_options *options, struct error *error);
+struct stream *trace_open(struct input *input, const struct read_options *options,
+                          struct error *error);
 
 /* Writes each batch to a FILE as din. */
 struct consumer din_writer(FILE *out);

@@ -42,8 +42,9 @@ static la_ssize_t supply_archive(struct archive *archive, void *context, const v
 }
 
 static bool is_packed(const struct source *source) {
-    static const char *const magics[] = {"\x1f\x8b\x08",     "BZh",          "\xfd\x37zXZ", "\x28\xb5\x2f\xfd",
-                                         "\x50\x2a\x4d\x18", "PK\x03\x04", "\x04\x22\x4d\x18"};
+    static const char *const magics[] = {
+        "\x1f\x8b\x08",     "BZh",        "\xfd\x37zXZ",     "\x28\xb5\x2f\xfd",
+        "\x50\x2a\x4d\x18", "PK\x03\x04", "\x04\x22\x4d\x18"};
     for (size_t i = 0; i < COUNT_OF(magics); i++) {
         if (memcmp(source->head, magics[i], strlen(magics[i])) == 0)
             return true;
@@ -53,7 +54,8 @@ static bool is_packed(const struct source *source) {
 
 static bool fail_unpacking(const struct source *source, struct error *error) {
     const char *cause = archive_error_string(source->archive);
-    return fail(error, "%s is damaged or cut short: %s", source->name, cause ? cause : "it cannot be unpacked");
+    return fail(error, "%s is damaged or cut short: %s", source->name,
+                cause ? cause : "it cannot be unpacked");
 }
 
 /* Passes over folders, and the resource forks that macOS adds to an archive. */
@@ -67,7 +69,8 @@ static bool next_file(struct source *source, bool *found, struct error *error) {
         if (!*found)
             return true;
         const char *path = archive_entry_pathname(entry);
-        if (archive_entry_filetype(entry) == AE_IFREG && (!path || strncmp(basename(path), "._", 2) != 0))
+        if (archive_entry_filetype(entry) == AE_IFREG &&
+            (!path || strncmp(basename(path), "._", 2) != 0))
             return true;
     }
 }
@@ -97,8 +100,10 @@ static bool open_archive(struct source *source, struct error *error) {
 }
 
 static bool read_head(struct source *source, struct error *error) {
-    for (ssize_t got = 1; got && source->head_bytes < HEAD_BYTES; source->head_bytes += (size_t)got) {
-        got = TEMP_FAILURE_RETRY(read(source->fd, source->head + source->head_bytes, HEAD_BYTES - source->head_bytes));
+    for (ssize_t got = 1; got && source->head_bytes < HEAD_BYTES;
+         source->head_bytes += (size_t)got) {
+        got = TEMP_FAILURE_RETRY(
+            read(source->fd, source->head + source->head_bytes, HEAD_BYTES - source->head_bytes));
         if (got < 0)
             return fail(error, "cannot read %s: %m", source->name);
     }
@@ -110,7 +115,8 @@ struct source *source_open(const char *path, const char *name, struct error *err
     if (!source)
         return NULL;
     source->name = name;
-    source->fd = strcmp(path, "-") == 0 ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0) : open(path, O_RDONLY | O_CLOEXEC);
+    source->fd = strcmp(path, "-") == 0 ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
+                                        : open(path, O_RDONLY | O_CLOEXEC);
     if ((source->fd >= 0 || fail(error, "cannot read %s: %m", name)) && read_head(source, error) &&
         (!is_packed(source) || open_archive(source, error)))
         return source;
@@ -128,17 +134,21 @@ void source_close(struct source *source) {
     free(source);
 }
 
-bool source_read(struct source *source, char *buffer, size_t capacity, size_t *got, struct error *error) {
-    ssize_t count = !source->archive       ? read_raw(source, buffer, capacity)
+bool source_read(struct source *source, char *buffer, size_t capacity, size_t *got,
+                 struct error *error) {
+    ssize_t count = !source->archive        ? read_raw(source, buffer, capacity)
                     : source->archive_ended ? 0
                                             : archive_read_data(source->archive, buffer, capacity);
     if (count < 0)
-        return source->archive ? fail_unpacking(source, error) : fail(error, "cannot read %s: %m", source->name);
+        return source->archive ? fail_unpacking(source, error)
+                               : fail(error, "cannot read %s: %m", source->name);
     *got = (size_t)count;
     if (count || !source->archive || source->archive_ended)
         return true;
     bool another;
     source->archive_ended = true;
     return next_file(source, &another, error) &&
-           (!another || fail(error, "%s holds more than one file; unpack it and name the one to read", source->name));
+           (!another ||
+            fail(error, "%s holds more than one file; unpack it and name the one to read",
+                 source->name));
 }

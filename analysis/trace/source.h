@@ -11,4 +11,5 @@ struct source *source_open(const char *path, const char *name, struct error *err
 void source_close(struct source *source);
 
 /* `*got` is 0 at the end. */
-bool source_read(struct source *source, char *buffer, size_t capacity, size_t *got, struct error *error);
+bool source_read(struct source *source, char *buffer, size_t capacity, size_t *got,
+                 struct error *error);

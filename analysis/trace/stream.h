@@ -8,15 +8,15 @@
 
 #include <stddef.h>
 
-enum { BATCH_MAX_ACCESSES = 8192 };
+enum { BATCH_MAX_ACCESSES = 8192, PREFETCH_ACCESSES = 384 };
 
 /* Valid until the next read. It may hold instructions and no access. */
 struct batch {
     size_t count;
     const uint64_t *addresses;
     const uint32_t *infos;
-    uint64_t space;        /* XOR it into each address, to tell address spaces apart */
-    uint64_t instructions; /* executed along with these accesses */
+    uint64_t space;            /* XOR it into each address, to tell address spaces apart */
+    uint64_t instructions;     /* executed along with these accesses */
     const uint64_t *locations; /* by site */
     size_t location_count;
     bool warming; /* comes before the measured stretch: it may warm caches, and is not counted */

@@ -13,7 +13,8 @@ static const uint32_t din_kinds[] = {ACCESS_READ, ACCESS_WRITE, ACCESS_INSTRUCTI
 static bool parse_din(struct reader *reader, char *line, struct error *error) {
     size_t label;
     uint64_t address;
-    if (!take_letter(&line, "012345", &label, error) || !take_address(reader, &line, 16, &address, error))
+    if (!take_letter(&line, "012345", &label, error) ||
+        !take_address(reader, &line, 16, &address, error))
         return false;
     if (label < COUNT_OF(din_kinds))
         reader_add(reader, din_kinds[label], address, 1);
@@ -28,10 +29,14 @@ static size_t scan_hexadecimal(const char *text, uint64_t *value) {
     __m128i letter = _mm_sub_epi8(_mm_or_si128(bytes, _mm_set1_epi8(0x20)), _mm_set1_epi8('a'));
     __m128i is_digit = _mm_cmpeq_epi8(_mm_min_epu8(digit, _mm_set1_epi8(9)), digit);
     __m128i is_letter = _mm_cmpeq_epi8(_mm_min_epu8(letter, _mm_set1_epi8(5)), letter);
-    size_t length = (size_t)__builtin_ctz(~(unsigned)_mm_movemask_epi8(_mm_or_si128(is_digit, is_letter)));
-    __m128i nibbles = _mm_add_epi8(_mm_and_si128(bytes, _mm_set1_epi8(15)), _mm_and_si128(is_letter, _mm_set1_epi8(9)));
-    __m128i pairs = _mm_and_si128(_mm_or_si128(_mm_slli_epi16(nibbles, 4), _mm_srli_epi16(nibbles, 8)), _mm_set1_epi16(0xff));
-    *value = __builtin_bswap64((uint64_t)_mm_cvtsi128_si64(_mm_packus_epi16(pairs, pairs))) >> (64 - 4 * length) % 64;
+    size_t length =
+        (size_t)__builtin_ctz(~(unsigned)_mm_movemask_epi8(_mm_or_si128(is_digit, is_letter)));
+    __m128i nibbles = _mm_add_epi8(_mm_and_si128(bytes, _mm_set1_epi8(15)),
+                                   _mm_and_si128(is_letter, _mm_set1_epi8(9)));
+    __m128i pairs = _mm_and_si128(
+        _mm_or_si128(_mm_slli_epi16(nibbles, 4), _mm_srli_epi16(nibbles, 8)), _mm_set1_epi16(0xff));
+    *value = __builtin_bswap64((uint64_t)_mm_cvtsi128_si64(_mm_packus_epi16(pairs, pairs))) >>
+             (64 - 4 * length) % 64;
 #else
     size_t length = 0;
     for (*value = 0; length < 16 && digit_value(text[length]) < 16; length++)
@@ -45,7 +50,9 @@ static uint64_t find_line_feeds(const char *text) {
     uint64_t found = 0;
 #if defined(__SSE2__)
     for (int i = 0; i < 64; i += 16)
-        found |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(_mm_loadu_si128((const __m128i *)(text + i)), _mm_set1_epi8('\n'))) << i;
+        found |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(
+                     _mm_loadu_si128((const __m128i *)(text + i)), _mm_set1_epi8('\n')))
+                 << i;
 #else
     for (int i = 0; i < 64; i++)
         found |= (uint64_t)(text[i] == '\n') << i;
@@ -62,14 +69,17 @@ static void parse_many_din(struct reader *reader) {
     uint64_t pc = reader->pc, instructions = 0, lines = 0;
     const bool keeps_all = reader->options.instruction_refs;
     bool plain = true;
-    for (char *block = line; plain && block + 64 <= input->end && count + RECORD_ACCESSES <= BATCH_MAX_ACCESSES; block += 64) {
+    for (char *block = line;
+         plain && block + 64 <= input->end && count + RECORD_ACCESSES <= BATCH_MAX_ACCESSES;
+         block += 64) {
         uint64_t feeds = find_line_feeds(block);
         for (plain = feeds != 0; feeds; feeds &= feeds - 1) {
             char *end = block + __builtin_ctzll(feeds);
             unsigned label = (unsigned char)line[0] - (unsigned)'0';
             uint64_t address;
             size_t digits = scan_hexadecimal(line + 2, &address);
-            plain = label < ACCESS_KIND_MASK && line[1] == ' ' && digits && line + 2 + digits == end - (end[-1] == '\r');
+            plain = label < ACCESS_KIND_MASK && line[1] == ' ' && digits &&
+                    line + 2 + digits == end - (end[-1] == '\r');
             if (!plain)
                 break;
             pc = label == ACCESS_INSTRUCTION ? address : pc;
@@ -92,17 +102,21 @@ static void parse_many_din(struct reader *reader) {
     reader->pc = pc;
 }
 
-const struct format din_format = {.name = "din", .parse_line = parse_din, .parse_many = parse_many_din};
+const struct format din_format = {
+    .name = "din", .parse_line = parse_din, .parse_many = parse_many_din};
 
 static bool parse_extended_din(struct reader *reader, char *line, struct error *error) {
     size_t label;
     uint64_t address, bytes;
-    return take_letter(&line, "rwimcv", &label, error) && take_address(reader, &line, 16, &address, error) &&
+    return take_letter(&line, "rwimcv", &label, error) &&
+           take_address(reader, &line, 16, &address, error) &&
            take_number(&line, 16, "a hexadecimal size", &bytes, error) &&
-           (label >= COUNT_OF(din_kinds) || reader_add_sized(reader, din_kinds[label], address, bytes, error));
+           (label >= COUNT_OF(din_kinds) ||
+            reader_add_sized(reader, din_kinds[label], address, bytes, error));
 }
 
-const struct format extended_din_format = {.name = "extended-din", .parse_line = parse_extended_din};
+const struct format extended_din_format = {.name = "extended-din",
+                                           .parse_line = parse_extended_din};
 
 static bool parse_lackey(struct reader *reader, char *line, struct error *error) {
     static const uint32_t kinds[] = {ACCESS_READ, ACCESS_WRITE, ACCESS_WRITE, ACCESS_INSTRUCTION};
@@ -110,23 +124,28 @@ static bool parse_lackey(struct reader *reader, char *line, struct error *error)
     uint64_t address, bytes;
     if (strncmp(line, "SB ", 3) == 0) /* from --trace-superblocks */
         return true;
-    return take_letter(&line, "lsmi", &letter, error) && take_address(reader, &line, 16, &address, error) &&
-           take_mark(&line, ',', error) && take_number(&line, 10, "a decimal size", &bytes, error) && take_end(line, error) &&
+    return take_letter(&line, "lsmi", &letter, error) &&
+           take_address(reader, &line, 16, &address, error) && take_mark(&line, ',', error) &&
+           take_number(&line, 10, "a decimal size", &bytes, error) && take_end(line, error) &&
            reader_add_sized(reader, kinds[letter], address, bytes, error);
 }
 
-const struct format lackey_format = {.name = "lackey", .parse_line = parse_lackey, .closing_record = "the lines that Valgrind prints at its end"};
+const struct format lackey_format = {.name = "lackey",
+                                     .parse_line = parse_lackey,
+                                     .closing_record = "the lines that Valgrind prints at its end"};
 
 /* Some versions of the tool add a size and a value, which are left out. */
 static bool parse_pin(struct reader *reader, char *line, struct error *error) {
     size_t letter;
     uint64_t address;
-    if (!take_number(&line, 16, "an instruction's address", &reader->pc, error) || !take_mark(&line, ':', error) ||
-        !take_letter(&line, "rw", &letter, error) || !take_address(reader, &line, 16, &address, error))
+    if (!take_number(&line, 16, "an instruction's address", &reader->pc, error) ||
+        !take_mark(&line, ':', error) || !take_letter(&line, "rw", &letter, error) ||
+        !take_address(reader, &line, 16, &address, error))
         return false;
     reader_add(reader, letter ? ACCESS_WRITE : ACCESS_READ, address, 1);
     reader->end_is_due = true;
     return true;
 }
 
-const struct format pin_format = {.name = "pin", .parse_line = parse_pin, .closing_record = "the closing #eof"};
+const struct format pin_format = {
+    .name = "pin", .parse_line = parse_pin, .closing_record = "the closing #eof"};

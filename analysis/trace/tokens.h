@@ -11,11 +11,13 @@ static inline unsigned digit_value(char character) {
 }
 
 /* A number in the radix, or in hexadecimal after 0x. `what` is for the message. */
-bool take_number(char **at, unsigned radix, const char *what, uint64_t *number, struct error *error);
+bool take_number(char **at, unsigned radix, const char *what, uint64_t *number,
+                 struct error *error);
 
 /* The same for an address, which if it ends the file without a line end and is shorter than all
  * before it, is taken to be cut. */
-bool take_address(struct reader *reader, char **at, unsigned radix, uint64_t *address, struct error *error);
+bool take_address(struct reader *reader, char **at, unsigned radix, uint64_t *address,
+                  struct error *error);
 
 /* One of the letters, in either case and standing alone; gives its index. */
 bool take_letter(char **at, const char *letters, size_t *index, struct error *error);

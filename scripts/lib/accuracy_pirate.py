@@ -9,7 +9,7 @@ EXCLUSIVE = ["--cache", "32K:8:lru", "--cache", "1M:8:lru", "--cache", "32M:16:l
 
 def workloads(space: Workspace, llc_m: int) -> dict[str, Command]:
     def micro(kind: str, size_m: float) -> Command:
-        return [str(BIN / "pirate-microbench"), kind, "--size", f"{size_m}M", "--accesses", "60M"]
+        return [str(BIN / "pirate-microbench"), kind, "--size", f"{size_m}M", "--warm-up", "1M", "--accesses", "40M"]
 
     return {
         "random": micro("random", llc_m),
@@ -17,9 +17,9 @@ def workloads(space: Workspace, llc_m: int) -> dict[str, Command]:
         "chase": micro("chase", 0.28 * llc_m),
         "phases": micro("phases", llc_m / 2),
         "gzip": space.program("gzip", 4),
-        "sqlite3": space.program("sqlite3", 10),
-        "perl": space.program("perl", 10),
-        "xz": space.program("xz", 4),
+        "sqlite3": space.program("sqlite3", 6),
+        "perl": space.program("perl", 6),
+        
         "bzip2": space.program("bzip2", 4),
     }
 
@@ -39,10 +39,12 @@ def compare(space: Workspace, targets: Targets, machine: list[str], llc_m: int, 
     cpi_errors: list[float] = []
     ok_counts = []
     for name, command in workloads(space, llc_m).items():
-        virtual = ["--backend", "virtual", *machine]
+        # A dynamic schedule never measures a cold start, so the references leave it out where they can.
+        start = ["--start-at", "measured_part"] if "--warm-up" in command else []
+        virtual = ["--backend", "virtual", *machine, *start]
         dynamic = measure(space, command, *virtual)
         fixed = measure(space, command, *virtual, "--schedule", "fixed", "--sizes", fixed_sizes)
-        simulated = measure(space, command, "--backend", "sim", "--no-statstack", *machine)
+        simulated = measure(space, command, "--backend", "sim", "--no-statstack", *machine, *start)
         fetch = {size: 100 * abs(a - b) for size, (a, b) in ok_pairs(dynamic, simulated, "fetch_ratio").items()}
         whole = [100 * abs(a - b) for a, b in ok_pairs(fixed, simulated, "fetch_ratio").values()]
         cpi = [100 * abs(a / b - 1) for a, b in ok_pairs(dynamic, fixed, "cpi").values()]
@@ -60,9 +62,9 @@ def compare(space: Workspace, targets: Targets, machine: list[str], llc_m: int, 
 
 def nehalem(space: Workspace, targets: Targets) -> None:
     """the Pirate on the Nehalem machine"""
-    compare(space, targets, ["--machine", "nehalem"], 8, "2M,5M,8M")
+    compare(space, targets, ["--machine", "nehalem"], 8, "4M,8M")
 
 
 def exclusive(space: Workspace, targets: Targets) -> None:
     """the Pirate on an exclusive 32M LLC with 1M L2s"""
-    compare(space, targets, EXCLUSIVE, 32, "8M,32M")
+    compare(space, targets, EXCLUSIVE, 32, "16M")

@@ -49,15 +49,18 @@ static bool check_program(const char *name, struct error *error) {
     if (!find_program(name, &path, error))
         return false;
     if (stat(path.text, &status) == 0 && (status.st_mode & (S_ISUID | S_ISGID)))
-        return fail(error,
-                    "Valgrind cannot run %s, which is setuid or setgid; measure a plain copy of it, "
-                    "or use --backend pmu",
-                    path.text);
+        return fail(
+            error,
+            "Valgrind cannot run %s, which is setuid or setgid; measure a plain copy of it, "
+            "or use --backend pmu",
+            path.text);
     if (!read_small_file(path.text, head, sizeof head))
         return fail(error, "Valgrind must read %s to run it: %m", path.text);
     if (strncmp(head, ELFMAG, SELFMAG) == 0 && head[EI_CLASS] == ELFCLASS32)
-        return fail(error, "%s is a 32-bit program, which the tracer cannot run; use a 64-bit "
-                           "build, or --backend pmu", path.text);
+        return fail(error,
+                    "%s is a 32-bit program, which the tracer cannot run; use a 64-bit "
+                    "build, or --backend pmu",
+                    path.text);
     if (strncmp(head, "#!", 2) != 0)
         return true;
     char *interpreter = head + 2 + strspn(head + 2, " \t");
@@ -81,13 +84,15 @@ static bool add(struct valgrind_command *command, struct error *error, const cha
     return true;
 }
 
-static bool add_point(struct valgrind_command *command, const char *option, const struct code_point *point,
-                      struct error *error) {
-    return !point->name || add(command, error, "%s=%" PRIu64 ":%s", option, point->offset, point->file.text);
+static bool add_point(struct valgrind_command *command, const char *option,
+                      const struct code_point *point, struct error *error) {
+    return !point->name ||
+           add(command, error, "%s=%" PRIu64 ":%s", option, point->offset, point->file.text);
 }
 
-bool command_build(struct valgrind_command *command, char *const *argv, const struct trace_options *options,
-                   const char *channel_name, struct error *error) {
+bool command_build(struct valgrind_command *command, char *const *argv,
+                   const struct trace_options *options, const char *channel_name,
+                   struct error *error) {
     static const char *const fixed[] = {
         "--command-line-only=yes", /* ignore the user's .valgrindrc */
         "--quiet",
@@ -95,7 +100,7 @@ bool command_build(struct valgrind_command *command, char *const *argv, const st
         "--vgdb=no",   /* which would leave pipes in /tmp */
         "--trace-children=yes",
         "--fair-sched=try",
-        "--max-threads=4096",
+        "--max-threads=1024",
         "--sigill-diagnostics=no",
     };
     /* Valgrind puts its own folder before the tool's name. This climbs out of any such folder. */

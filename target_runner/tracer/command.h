@@ -7,6 +7,7 @@ struct valgrind_command {
     ARRAY(char *) words; /* ends with NULL */
 };
 
-bool command_build(struct valgrind_command *command, char *const *argv, const struct trace_options *options,
-                   const char *channel_name, struct error *error);
+bool command_build(struct valgrind_command *command, char *const *argv,
+                   const struct trace_options *options, const char *channel_name,
+                   struct error *error);
 void command_free(struct valgrind_command *command);

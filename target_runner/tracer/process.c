@@ -21,8 +21,10 @@ static bool send_descriptor(int socket, int fd) {
     } control = {.bytes = {0}};
     char byte = 0;
     struct iovec data = {&byte, 1};
-    struct msghdr message = {
-        .msg_iov = &data, .msg_iovlen = 1, .msg_control = &control, .msg_controllen = sizeof control};
+    struct msghdr message = {.msg_iov = &data,
+                             .msg_iovlen = 1,
+                             .msg_control = &control,
+                             .msg_controllen = sizeof control};
     control.header = (struct cmsghdr){CMSG_LEN(sizeof fd), SOL_SOCKET, SCM_RIGHTS};
     memcpy(control.bytes + CMSG_LEN(0), &fd, sizeof fd);
     return sendmsg(socket, &message, MSG_NOSIGNAL) == 1;
@@ -113,13 +115,14 @@ bool process_take(struct traced_process *process, struct modules *modules, struc
     if (!learn_sites(process, slot.site_count, modules, error))
         return false;
     *mark = (enum channel_mark)slot.mark;
-    *batch = (struct batch){.count = min_u64(slot.accesses, CHANNEL_SLOT_ACCESSES),
-                            .addresses = &process->channel->addresses[index * CHANNEL_SLOT_ACCESSES],
-                            .infos = &process->channel->infos[index * CHANNEL_SLOT_ACCESSES],
-                            .space = process->space,
-                            .instructions = slot.instructions,
-                            .locations = process->locations.items,
-                            .location_count = process->locations.count};
+    *batch =
+        (struct batch){.count = min_u64(slot.accesses, CHANNEL_SLOT_ACCESSES),
+                       .addresses = &process->channel->addresses[index * CHANNEL_SLOT_ACCESSES],
+                       .infos = &process->channel->infos[index * CHANNEL_SLOT_ACCESSES],
+                       .space = process->space,
+                       .instructions = slot.instructions,
+                       .locations = process->locations.items,
+                       .location_count = process->locations.count};
     return true;
 }
 

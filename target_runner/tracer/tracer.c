@@ -19,7 +19,7 @@
 
 enum { SLOTS_BETWEEN_POLLS = 256, SLOTS_A_TURN = 16, IDLE_POLL_MS = 20 };
 
-#define SPIN_NS (200 * MICROSECOND_NS)
+#define SPIN_NS (5 * MICROSECOND_NS)
 
 struct tracer {
     struct stream stream;
@@ -30,7 +30,7 @@ struct tracer {
     int spare; /* given up to turn a process away when no descriptor is left */
     ARRAY(struct traced_process *) processes;
     ARRAY(struct pollfd) polls;
-    struct pids in_exec; /* those that should connect again */
+    struct pids in_exec;         /* those that should connect again */
     struct traced_process *lent; /* whose slot the caller has */
     size_t turn;
     uint64_t slots;
@@ -41,7 +41,8 @@ struct tracer {
 static bool listen_for_processes(struct tracer *tracer, char *name, size_t capacity,
                                  struct error *error) {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
-    text_format(name, capacity, "cache-pirate.%d.%llx", (int)getpid(), (unsigned long long)now_ns());
+    text_format(name, capacity, "cache-pirate.%d.%llx", (int)getpid(),
+                (unsigned long long)now_ns());
     text_format(address.sun_path + 1, sizeof address.sun_path - 1, "%s", name);
     socklen_t length = (socklen_t)(sizeof address.sun_family + 1 + strlen(name));
     tracer->listener = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
@@ -85,8 +86,8 @@ static bool accept_processes(struct tracer *tracer, struct error *error) {
 
 static void retire(struct tracer *tracer, size_t index) {
     struct traced_process *process = tracer->processes.items[index];
-    process_report(process, tracer->stream.flaw, sizeof tracer->stream.flaw, tracer->outcome.messages,
-                   sizeof tracer->outcome.messages);
+    process_report(process, tracer->stream.flaw, sizeof tracer->stream.flaw,
+                   tracer->outcome.messages, sizeof tracer->outcome.messages);
     process_delete(process);
     tracer->processes.items[index] = tracer->processes.items[--tracer->processes.count];
 }
@@ -139,7 +140,7 @@ static struct traced_process *next_with_slot(struct tracer *tracer) {
     return NULL;
 }
 
-/* Waking from a sleep costs more than a slot takes to fill. */
+/* Spinning for longer would only take the core from the simulator's other threads. */
 static struct traced_process *spin_for_slot(struct tracer *tracer) {
     struct traced_process *process = next_with_slot(tracer);
     for (uint64_t end = process ? 0 : now_ns() + SPIN_NS; !process && now_ns() < end;) {
@@ -170,19 +171,22 @@ static bool finish(struct tracer *tracer, struct error *error) {
             note_flaw(tracer, "a program that the Target executed was not traced: it was 32-bit, "
                               "in another network namespace, or killed as it started");
     }
-    outcome->processes_left = tracer->stopped ? 0 : outcome->processes_left + tracer->processes.count;
+    outcome->processes_left =
+        tracer->stopped ? 0 : outcome->processes_left + tracer->processes.count;
     disconnect(tracer);
     target_wait(&tracer->target);
     outcome->ending = tracer->target.ending;
     tracer->stream.ended = true;
     if (!tracer->stopped)
-        launch_note_cut(tracer->target.launch, outcome->ending, tracer->stream.flaw, sizeof tracer->stream.flaw);
-    if (!outcome->processes && !outcome->ending.signal)
+        launch_note_cut(tracer->target.launch, outcome->ending, tracer->stream.flaw,
+                        sizeof tracer->stream.flaw);
+    if (!outcome->processes && !outcome->ending.signal && !tracer->stopped)
         return fail(error,
                     "Valgrind could not start %s (exit status %d)%s%s. To see why, try: valgrind "
                     "--tool=none %s",
                     tracer->target.launch->argv[0], outcome->ending.exit_code,
-                    tracer->stream.flaw[0] ? ": " : "", tracer->stream.flaw, tracer->target.launch->argv[0]);
+                    tracer->stream.flaw[0] ? ": " : "", tracer->stream.flaw,
+                    tracer->target.launch->argv[0]);
     return true;
 }
 

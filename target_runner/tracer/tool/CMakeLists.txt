@@ -17,7 +17,7 @@ if(arch STREQUAL "arm64")
   target_compile_options(pirate-tracer PRIVATE -mno-outline-atomics)
 endif()
 target_link_options(pirate-tracer PRIVATE -static -no-pie -nodefaultlibs -nostartfiles
-  "SHELL:-u _start" -Wl,--build-id=none -Wl,-Ttext-segment=${load_address})
+  "SHELL:-u _start" -Wl,--wrap=vgPlain_di_notify_mmap -Wl,--build-id=none -Wl,-Ttext-segment=${load_address})
 target_link_libraries(pirate-tracer PRIVATE ${VALGRIND_LDFLAGS})
 if(VALGRIND_SUPPORT)
   target_link_libraries(pirate-tracer PRIVATE ${VALGRIND_SUPPORT})

@@ -197,7 +197,8 @@ static void reach_marker(struct tracer *tracer, UWord mark) {
 }
 
 static void reach_undecoded(struct tracer *tracer, UWord address) {
-    tracer->channel->undecoded_byte = *(const UChar *)address; /* NOLINT(performance-no-int-to-ptr) */
+    tracer->channel->undecoded_byte =
+        *(const UChar *)address; /* NOLINT(performance-no-int-to-ptr) */
     tracer->channel->undecoded_address = address;
 }
 
@@ -228,7 +229,8 @@ static void begin_instruction(struct builder *builder, Addr address, UInt length
 
 /* `destination` is NULL where it is computed. */
 static void leave_block(struct builder *builder, const IRConst *destination, IRExpr *guard) {
-    Bool ends_string = builder->is_string && !(destination && destination->Ico.U64 == builder->address);
+    Bool ends_string =
+        builder->is_string && !(destination && destination->Ico.U64 == builder->address);
     if (ends_string)
         leave_string(builder, guard);
     save_cursor(builder, ends_string);
@@ -278,7 +280,8 @@ static void visit(struct builder *builder, const IRStmt *statement) {
         /* Stores between the two halves can break the reservation, so only the first is traced. */
         IRType loaded = typeOfIRTemp(builder->out->tyenv, statement->Ist.LLSC.result);
         if (!statement->Ist.LLSC.storedata)
-            record_data(builder, ACCESS_WRITE, statement->Ist.LLSC.addr, sizeofIRType(loaded), NULL);
+            record_data(builder, ACCESS_WRITE, statement->Ist.LLSC.addr, sizeofIRType(loaded),
+                        NULL);
         break;
     }
     case Ist_Dirty: {

@@ -11,11 +11,9 @@
 /* Parts of Valgrind's core that its tool headers leave out. */
 extern SysRes VG_(do_syscall)(UWord number, UWord, UWord, UWord, UWord, UWord, UWord, UWord, UWord);
 extern Int VG_(safe_fd)(Int fd); /* moves it where the client can neither see nor close it */
-extern struct {
-    Int fd;
-} VG_(log_output_sink);
+extern struct { Int fd; } VG_(log_output_sink);
 
-enum { SEND_DONTWAIT = 0x40, SEND_NOSIGNAL = 0x4000, SPINS_BEFORE_SLEEP = 20000 };
+enum { SEND_DONTWAIT = 0x40, SEND_NOSIGNAL = 0x4000, SPINS_BEFORE_SLEEP = 2000 };
 
 /* The infos of this many accesses fill a line. */
 enum { GROUP_ACCESSES = 16 };
@@ -53,8 +51,10 @@ static Int receive_memory(Int socket) {
     } control = {.fd = -1};
     HChar byte;
     struct vki_iovec data = {&byte, 1};
-    struct vki_msghdr message = {
-        .msg_iov = &data, .msg_iovlen = 1, .msg_control = &control, .msg_controllen = sizeof control};
+    struct vki_msghdr message = {.msg_iov = &data,
+                                 .msg_iovlen = 1,
+                                 .msg_control = &control,
+                                 .msg_controllen = sizeof control};
     Bool received = call(__NR_recvmsg, (UWord)socket, (UWord)&message, 0, 0, 0) == 1;
     return received && control.fd >= 0 ? VG_(safe_fd)(control.fd) : -1;
 }
@@ -83,7 +83,8 @@ void link_connect(struct tracer *tracer) {
     if (tracer->memory >= 0) {
         /* A child inherits its parent's translations, and so their sites. */
         copy_to_memory(tracer, channel->locations, tracer->site_count * sizeof(uint64_t));
-        copy_to_memory(tracer, channel->module_paths, (UWord)tracer->module_count * CHANNEL_PATH_BYTES);
+        copy_to_memory(tracer, channel->module_paths,
+                       (UWord)tracer->module_count * CHANNEL_PATH_BYTES);
         VG_(lseek)(tracer->memory, (Off64T)offsetof(struct channel, log), VKI_SEEK_SET);
         flags |= VKI_MAP_SHARED;
     } else {
@@ -128,7 +129,9 @@ static void copy_lines(void *to, const void *from, UWord lines) {
 #pragma GCC unroll 4
         for (UWord k = i; k < i + 4; k++) {
 #if defined(VGA_amd64)
-            __asm__ volatile("movntdq %1, %0" : "=m"(((part *)to)[k]) : "x"(((const part *)from)[k]));
+            __asm__ volatile("movntdq %1, %0"
+                             : "=m"(((part *)to)[k])
+                             : "x"(((const part *)from)[k]));
 #else
             ((part *)to)[k] = ((const part *)from)[k];
 #endif
@@ -148,8 +151,8 @@ static void move_groups(struct tracer *tracer, UWord groups) {
 
 void link_flush(struct tracer *tracer, UWord unused) {
     (void)unused;
-    if (tracer->slot_accesses + 2 * BUFFER_ACCESSES > CHANNEL_SLOT_ACCESSES || tracer->cursor >> 63 ||
-        tracer->socket < 0) {
+    if (tracer->slot_accesses + 2 * BUFFER_ACCESSES > CHANNEL_SLOT_ACCESSES ||
+        tracer->cursor >> 63 || tracer->socket < 0) {
         link_publish(tracer, MARK_NONE);
         return;
     }

@@ -7,13 +7,15 @@
 #include <pub_tool_libcprint.h>
 #include <pub_tool_libcproc.h>
 #include <pub_tool_options.h>
+#include <pub_tool_vki.h>
 #include <pub_tool_vkiscnums.h>
 
 /* Valgrind's callbacks take no context, so the one tracer is static. So is its memory: the
  * tool is linked below 4G, which lets half a word hold an address in it. */
 static struct channel channel_place;
 static struct buffer buffer;
-static struct tracer tracer = {.buffer = &buffer, .channel = &channel_place,
+static struct tracer tracer = {.buffer = &buffer,
+                               .channel = &channel_place,
                                .socket = -1,
                                .memory = -1,
                                .site_count = 1,
@@ -61,9 +63,24 @@ static IRSB *instrument(VgCallbackClosure *closure, IRSB *block, const VexGuestL
     (void)closure, (void)architecture, (void)guest_word, (void)host_word;
     /* Generated code keeps precise registers: its runtimes resume from faults. */
     const NSegment *segment = VG_(am_find_nsegment)(extents->base[0]);
-    if (segment && segment->kind == SkFileC)
+    if (segment && segment->kind == SkFileC && !tracer.resumes_from_faults)
         drop_overwritten_puts(block, layout);
     return instrument_block(&tracer, block);
+}
+
+/* Part of Valgrind's core that its tool headers leave out. */
+extern void VG_(discard_translations)(Addr start, ULong bytes, const HChar *reason);
+
+/* A handler that mends a fault and returns needs the fault's address, and so asks for SA_SIGINFO.
+ */
+static void note_handler(const UWord *arguments) {
+    const vki_sigaction_toK_t *action =
+        (const void *)arguments[1]; /* NOLINT(performance-no-int-to-ptr) */
+    if (tracer.resumes_from_faults || (arguments[0] != VKI_SIGSEGV && arguments[0] != VKI_SIGBUS) ||
+        !action || !(action->sa_flags & VKI_SA_SIGINFO))
+        return;
+    tracer.resumes_from_faults = True;
+    VG_(discard_translations)(0x1000, ~0xfffULL - 1, "pirate-tracer");
 }
 
 static Bool is_exec(UInt number) {
@@ -80,8 +97,11 @@ static void before_syscall(ThreadId thread, UInt number, UWord *arguments, UInt 
 }
 
 /* NOLINTNEXTLINE(readability-non-const-parameter): Valgrind fixes the signature */
-static void after_syscall(ThreadId thread, UInt number, UWord *arguments, UInt count, SysRes result) {
-    (void)thread, (void)arguments, (void)count, (void)result;
+static void after_syscall(ThreadId thread, UInt number, UWord *arguments, UInt count,
+                          SysRes result) {
+    (void)thread, (void)count;
+    if (number == __NR_rt_sigaction && !sr_isError(result))
+        note_handler(arguments);
     if (is_exec(number))
         tracer.channel->state = CHANNEL_RUNNING;
 }
@@ -94,6 +114,15 @@ static void before_fork(ThreadId thread) {
 static void in_forked_child(ThreadId thread) {
     (void)thread;
     link_connect(&tracer);
+}
+
+/* The linker puts this in place of the core's reader of symbols and debug information, which the
+ * tracer has no use for. That halves the start of each process, and spares us its failures on newer
+ * DWARF. */
+/* NOLINTNEXTLINE(bugprone-reserved-identifier): the linker's name for it */
+ULong __wrap_vgPlain_di_notify_mmap(Addr address, Bool allow_valgrind_files, Int fd) {
+    (void)address, (void)allow_valgrind_files, (void)fd;
+    return 0;
 }
 
 static void start(void) {
@@ -124,7 +153,6 @@ static void describe(void) {
     VG_(basic_tool_funcs)(start, instrument, finish);
     VG_(needs_command_line_options)(parse_option, print_usage, print_usage);
     VG_(needs_syscall_wrapper)(before_syscall, after_syscall);
-    
 }
 
 VG_DETERMINE_INTERFACE_VERSION(describe)

@@ -2,8 +2,8 @@
 /* Removes writes to guest registers that a later one in the block overwrites.
  *
  * Valgrind would do this before the tool runs, and so lose the loads that fed them. Done here, the
- * loads are still in the block to be traced. As in Valgrind's default, the stack, frame and
- * instruction pointers stay exact wherever an access may fault. */
+ * loads are still in the block to be traced. As in Cachegrind, only the stack pointer stays exact
+ * wherever an access may fault, so this is not for a program that resumes from faults. */
 #include "target_runner/tracer/tool/tool.h"
 
 #include <pub_tool_libcbase.h>
@@ -27,8 +27,6 @@ static Bool is_overwritten(const struct overwritten *state, Int offset, Int byte
 
 static void may_fault(struct overwritten *state, const VexGuestLayout *layout) {
     mark(state, layout->offset_SP, layout->sizeof_SP, False);
-    mark(state, layout->offset_FP, layout->sizeof_FP, False);
-    mark(state, layout->offset_IP, layout->sizeof_IP, False);
 }
 
 static void visit_expression(struct overwritten *state, const IRExpr *value,

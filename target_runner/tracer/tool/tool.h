@@ -37,7 +37,8 @@ struct tracer {
     Int memory;
     UInt site_count, module_count;
     VgHashTable *sites;
-    ULong string_lines[2]; /* the lines that a rep instruction's two operands touched last */
+    Bool resumes_from_faults; /* or may, so every register must stay exact */
+    ULong string_lines[2];    /* the lines that a rep instruction's two operands touched last */
 
     const HChar *channel_name;
     Long line_shift;

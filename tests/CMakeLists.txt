@@ -1,0 +1,51 @@
+find_library(CMOCKA_LIBRARY cmocka)
+if(NOT CMOCKA_LIBRARY)
+  message(STATUS "cmocka is missing, so the tests are left out; scripts/test installs it")
+  return()
+endif()
+
+add_compile_options(-Wall -Wextra)
+add_compile_definitions(SOURCE_DIR="${PROJECT_SOURCE_DIR}" BINARY_DIR="${PROJECT_BINARY_DIR}")
+
+add_library(support STATIC support.c memory_stream.c reference_sim.c scripted_machine.c)
+target_link_libraries(support PUBLIC validation ${CMOCKA_LIBRARY})
+
+# Programs for the tests to measure. They are never sanitized, since Valgrind must run them.
+add_executable(subject subject.c)
+add_library(subject_library SHARED subject_library.c)
+add_executable(loop qemu/loop.c)
+target_compile_options(subject PRIVATE -O1 -g -fPIE)
+target_compile_options(subject_library PRIVATE -O1 -g)
+target_link_options(subject PRIVATE -pie)
+target_link_libraries(subject PRIVATE subject_library Threads::Threads)
+add_executable(microbench ../cli/microbench.c ../cli/help.c ../cli/options.c ../cli/validate_verb.c ../microbench/workload.c
+  ../common/error.c ../common/files.c ../common/memory.c ../common/pages.c ../common/text.c ../common/units.c)
+target_compile_options(microbench PRIVATE -O2)
+target_link_libraries(microbench PRIVATE m)
+set_target_properties(subject loop microbench PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}")
+
+file(GLOB tests CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" test_*.c)
+foreach(source IN LISTS tests)
+  get_filename_component(test ${source} NAME_WE)
+  add_executable(${test} ${source})
+  target_link_libraries(${test} PRIVATE support)
+  set_target_properties(${test} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}")
+  add_test(NAME ${test} COMMAND ${test})
+  set_tests_properties(${test} PROPERTIES TIMEOUT 900 SKIP_RETURN_CODE 77)
+endforeach()
+set_tests_properties(test_simulator test_pirate_threads test_pmu PROPERTIES LABELS threads)
+# These pin threads to both CPUs.
+set_tests_properties(test_pirate_threads test_pmu test_signals PROPERTIES RUN_SERIAL ON)
+
+add_custom_target(fuzzers)
+foreach(target sizes cache trace profile result)
+  if(PIRATE_SANITIZE MATCHES fuzzer)
+    add_executable(fuzz_${target} EXCLUDE_FROM_ALL fuzz/${target}.c)
+    target_link_options(fuzz_${target} PRIVATE -fsanitize=fuzzer)
+    set_target_properties(fuzz_${target} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}")
+  else()
+    add_library(fuzz_${target} OBJECT EXCLUDE_FROM_ALL fuzz/${target}.c) # for the linter
+  endif()
+  target_link_libraries(fuzz_${target} PRIVATE pirate)
+  add_dependencies(fuzzers fuzz_${target})
+endforeach()

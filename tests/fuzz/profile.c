@@ -1,0 +1,31 @@
+/* The checksum would turn every mutation away, so it is mended first, and the models then run. */
+#include "analysis/model/encoding.h"
+#include "analysis/model/statcache.h"
+#include "analysis/model/statstack.h"
+#include "tests/fuzz/fuzz.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
+    struct error error;
+    struct encoder encoder = {.error = &error};
+    char *mended;
+    FILE *file = open_memstream(&mended, &(size_t){0});
+    encode_bytes(&encoder, data, size < 8 ? 0 : size - 8);
+    encoder_finish(&encoder, file);
+    fclose(file);
+    struct path path;
+    struct profile profile = {0};
+    struct input *input = open_bytes((const uint8_t *)mended, size < 8 ? 8 : size, &path);
+    if (input && profile_read(&profile, input, &error)) {
+        struct sizes sizes = {2, {4 * profile.line_bytes, 4096 * profile.line_bytes}};
+        struct cache_shape shape = {&sizes, profile.line_bytes, size % 2 * 2};
+        struct estimate estimates[2];
+        require(statstack_curve(&profile, size % 3 ? CONVERT_VICINITY : CONVERT_WINDOWS, &shape,
+                                estimates, &error));
+        require(estimates[0].miss_ratio <= 1 && estimates[1].miss_ratio >= 0);
+        require(statcache_curve(&profile, &shape, estimates, &error));
+    }
+    profile_free(&profile);
+    input_close(input);
+    free(mended);
+    return 0;
+}

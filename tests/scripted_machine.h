@@ -1,0 +1,32 @@
+/* A machine whose behaviour is a formula, with switches for what can go wrong.
+ *
+ * Its Target runs at 1 GHz, with a CPI and a fetch rate that depend on the cache it has. After it
+ * gains space, it fetches `refill_rate` more until it has refilled it. */
+#pragma once
+
+#include "pirate/machine.h"
+
+enum { SCRIPTED_LLC_BYTES = 4 << 20 };
+
+struct scripted {
+    struct machine machine;
+
+    double instructions_a_run;
+    double (*cpi)(const struct scripted *self);
+    double fetch_rate, refill_rate;                     /* an instruction */
+    double (*pirate_loss)(const struct scripted *self); /* its fetch ratio */
+    double lines_a_ns, cpu_share;
+    double thread_penalty; /* on the CPI, for each thread past the first */
+    struct counter_test counter_test;
+    uint64_t unshared_from, unshared_to; /* the sharing tests that fail */
+    int later_exit_code;
+
+    uint64_t cache_bytes, pirate_bytes, runs, sharing_tests;
+    size_t threads;
+    bool running, paused;
+    double paused_ns, now_ns, progress, to_refill, pirate_cold_lines;
+    double instructions, cycles, fetches, target_ns, lines, pirate_fetches;
+};
+
+/* CPI 2 below 2M and 1 from there on; nothing goes wrong. */
+struct scripted scripted_machine(void);

@@ -1,0 +1,321 @@
+/* The schedules and the rules, against a scripted machine. */
+#include "pirate/controller.h"
+#include "pirate/self_test.h"
+#include "tests/scripted_machine.h"
+#include "tests/support.h"
+
+#define each_row(row, run)                                                                         \
+    for (const struct row *(row) = (run).curve.rows.items;                                         \
+         (row) < (run).curve.rows.items + (run).curve.rows.count; (row)++)
+
+struct run {
+    struct curve curve;
+    struct intervals intervals;
+    struct control_outcome outcome;
+};
+
+static struct control_settings defaults(void) {
+    return (struct control_settings){
+        .rules = {.threshold = 0.01, .verify = true, .weighted = true, .line_bytes = 64},
+        .sizes = {4, {MIB, 2 * MIB, 3 * MIB, 4 * MIB}},
+        .repeat = 1};
+}
+
+/* Gives back what the last run in `run` held, so that a test can make several. */
+static void drive(struct run *run, struct scripted *machine, struct control_settings settings) {
+    struct error error;
+    run->intervals.list.count = 0;
+    assert_ok(
+        control(&machine->machine, &settings, NULL, &run->intervals, NULL, &run->outcome, &error) &&
+        curve_init(&run->curve, &settings.sizes, "scripted", &error) &&
+        judge_curve(&settings.rules, &run->intervals, &run->curve, &error));
+}
+
+static int new_run(void **state) {
+    return !(*state = calloc(1, sizeof(struct run)));
+}
+
+static int free_run(void **state) {
+    struct run *run = *state;
+    curve_free(&run->curve);
+    free(run->intervals.list.items);
+    free(run);
+    return 0;
+}
+
+static const struct row *row_at(void **state, size_t index) {
+    return &((struct run *)*state)->curve.rows.items[index];
+}
+
+static void assert_row(void **state, size_t index, enum status status, const char *note) {
+    const struct row *row = row_at(state, index);
+    expect(row->status == status && strstr(row->note, note), "row %zu is %s: %s", index,
+           status_name(row->status), row->note);
+    assert_int_equal(isnan(row->values[METRIC_CPI]) != 0, !row_has_numbers(row));
+}
+
+static void each_schedule_gives_the_scripted_curve(void **state) {
+    struct run *run = *state;
+    for (enum schedule schedule = 0; schedule < SCHEDULE_COUNT; schedule++) {
+        struct scripted machine = scripted_machine();
+        struct control_settings settings = defaults();
+        settings.rules.schedule = schedule;
+        drive(run, &machine, settings);
+        assert_int_equal(machine.runs, schedule == SCHEDULE_FIXED ? 4 : 1);
+        each_row(row, *run) {
+            double cpi = row->cache_bytes < 2 * MIB ? 2 : 1;
+            assert_int_equal(row->status, STATUS_OK);
+            assert_near(row->values[METRIC_CPI], cpi, 1e-4);
+            assert_near(row->values[METRIC_SLOWDOWN], cpi, 1e-4);
+            assert_near(row->values[METRIC_FETCH_RATIO], 0.02, 1e-5);
+            assert_near(row->values[METRIC_MISS_RATIO], 0.01, 1e-5);
+            assert_near(row->values[METRIC_MPKI], 5, 1e-2);
+            assert_near(row->values[METRIC_BANDWIDTH], 0.01 * 64 / cpi, 1e-3);
+        }
+    }
+}
+
+static void sizes_are_visited_largest_first_in_intervals_of_the_length_asked_for(void **state) {
+    struct run *run = *state;
+    struct scripted machine = scripted_machine();
+    struct control_settings settings = defaults();
+    settings.interval_instructions = 20000000;
+    drive(run, &machine, settings);
+    for (size_t i = 0; i + 1 < run->intervals.list.count; i++) {
+        assert_int_equal(run->intervals.list.items[i].cache_bytes, (4 - i % 4) * MIB);
+        assert_near(run->intervals.list.items[i].counts[ROLE_INSTRUCTIONS], 20000000, 250000);
+    }
+}
+
+static void the_refill_after_gaining_space_is_not_measured(void **state) {
+    static const double refill_rates[] = {1, 0.01, 0.0004};
+    for (size_t i = 0; i < COUNT_OF(refill_rates); i++) {
+        struct scripted machine = scripted_machine();
+        machine.fetch_rate = 0;
+        machine.refill_rate = refill_rates[i];
+        drive(*state, &machine, defaults());
+        assert_row(state, 3, STATUS_OK, "");
+        assert_int_equal(row_at(state, 3)->counts[ROLE_FETCHES], 0);
+        assert_near(row_at(state, 0)->pirate_fetch_ratio, 0, 1e-9);
+    }
+}
+
+static double slow_when_small_in_second_half(const struct scripted *self) {
+    return self->cache_bytes < 2 * MIB && self->progress > self->instructions_a_run / 2 ? 10 : 1;
+}
+
+static void intervals_of_equal_time_do_not_underweight_a_slow_phase(void **state) {
+    struct scripted machine = scripted_machine();
+    struct control_settings settings = defaults();
+    machine.cpi = slow_when_small_in_second_half;
+    settings.interval_ns = 2 * MILLISECOND_NS;
+    drive(*state, &machine, settings);
+    assert_near(row_at(state, 0)->values[METRIC_CPI], 5.5, 0.15);
+    assert_row(state, 0, STATUS_PARTIAL, "uncertain");
+}
+
+static double loses_below_3m(const struct scripted *self) {
+    return self->cache_bytes < 3 * MIB ? 0.02 : 0;
+}
+
+static void a_pirate_that_loses_lines_gives_rejected_rows_and_empty_cells(void **state) {
+    struct scripted machine = scripted_machine();
+    struct control_settings settings = defaults();
+    machine.pirate_loss = loses_below_3m;
+    drive(*state, &machine, settings);
+    assert_row(state, 1, STATUS_REJECTED, "lost 2% of its lines (limit 1%)");
+    assert_row(state, 2, STATUS_OK, "");
+    assert_int_equal(row_at(state, 1)->counts[ROLE_INSTRUCTIONS], COUNT_UNKNOWN);
+
+    settings.rules.threshold = 0.5;
+    settings.sizes.bytes[0] = 512 * KIB;
+    drive(*state, &machine, settings);
+    assert_row(state, 0, STATUS_REJECTED, "over a tenth of this size");
+    assert_row(state, 1, STATUS_OK, "");
+
+    settings.rules.verify = false;
+    drive(*state, &machine, settings);
+    assert_row(state, 0, STATUS_UNVERIFIED, "skipped");
+}
+
+static double loses_in_last_third(const struct scripted *self) {
+    return self->progress > self->instructions_a_run * 2 / 3 ? 0.02 : 0;
+}
+
+static void many_rejections_make_a_row_partial(void **state) {
+    struct scripted machine = scripted_machine();
+    machine.pirate_loss = loses_in_last_third;
+    drive(*state, &machine, defaults());
+    assert_row(state, 0, STATUS_PARTIAL, "were rejected");
+}
+
+static void rejected_intervals_that_hold_the_fetches_make_a_row_partial(void **state) {
+    struct run *run = *state;
+    struct scripted machine = scripted_machine();
+    struct control_settings settings = defaults();
+    struct error error;
+    drive(run, &machine, settings);
+    run->intervals.list.items[4].verdict = VERDICT_REJECTED;
+    run->intervals.list.items[4].counts[ROLE_FETCHES] = row_at(state, 3)->counts[ROLE_FETCHES];
+    run->intervals.list.items[5].warm_capped = 1;
+    assert_ok(curve_init(&run->curve, &settings.sizes, "scripted", &error) &&
+              judge_curve(&settings.rules, &run->intervals, &run->curve, &error));
+    assert_row(state, 3, STATUS_PARTIAL, "of the fetches");
+    assert_row(state, 2, STATUS_PARTIAL, "hit its cap");
+}
+
+static void a_slow_or_descheduled_pirate_is_rejected(void **state) {
+    struct scripted machine = scripted_machine();
+    struct control_settings settings = defaults();
+    machine.cpu_share = 0.97;
+    drive(*state, &machine, settings);
+    assert_row(state, 0, STATUS_REJECTED, "97.0% of its CPU");
+    machine = scripted_machine();
+    settings.interval_ns = 400 * MICROSECOND_NS; /* 8 sweeps of 3M, and 12 of 2M */
+    drive(*state, &machine, settings);
+    assert_row(state, 0, STATUS_REJECTED, "made 8 sweeps");
+    assert_row(state, 1, STATUS_OK, "");
+}
+
+static void a_failed_sharing_test_discards_the_cycles_on_both_sides(void **state) {
+    struct run *run = *state;
+    struct scripted machine = scripted_machine();
+    machine.machine.is_guest = true;
+    machine.unshared_from = 3;
+    machine.unshared_to = 4;
+    drive(run, &machine, defaults());
+    for (size_t i = 0; i + 1 < run->intervals.list.count; i++) {
+        const struct interval *interval = &run->intervals.list.items[i];
+        assert_int_equal(interval->verdict == VERDICT_REJECTED,
+                         interval->cycle == 3 || interval->cycle == 4);
+    }
+}
+
+static void a_short_target_gives_partial_and_unvisited_rows_and_repeating_visits_all(void **state) {
+    struct scripted machine = scripted_machine();
+    struct control_settings settings = defaults();
+    settings.interval_instructions = 100000000;
+    machine.instructions_a_run = 4.2e8;
+    settings.seed = 2;
+    drive(*state, &machine, settings);
+    assert_row(state, 3, STATUS_PARTIAL, "--schedule fixed or --repeat");
+    assert_row(state, 0, STATUS_UNVISITED, "ended first");
+    settings.repeat = 30;
+    drive(*state, &machine, settings);
+    assert_true(row_has_numbers(row_at(state, 0)));
+}
+
+static double one_thread_loses_below_3m(const struct scripted *self) {
+    return self->threads == 1 ? loses_below_3m(self) : 0;
+}
+
+static void a_second_thread_comes_only_where_needed_and_harmless(void **state) {
+    struct scripted machine = scripted_machine();
+    machine.pirate_loss = one_thread_loses_below_3m;
+    machine.machine.private_bytes[0] = 256 * KIB;
+    machine.machine.private_bytes[1] = 512 * KIB;
+    drive(*state, &machine, defaults());
+    assert_row(state, 1, STATUS_OK, "");
+    assert_int_equal(row_at(state, 1)->pirate_threads, 2);
+    assert_int_equal(row_at(state, 1)->cache_bytes_uncertainty, 512 * KIB);
+    assert_int_equal(row_at(state, 2)->pirate_threads, 1);
+    machine.thread_penalty = 0.03;
+    drive(*state, &machine, defaults());
+    assert_row(state, 1, STATUS_REJECTED, "lost");
+}
+
+static void the_target_is_paused_only_on_request_and_only_to_warm_the_pirate(void **state) {
+    struct scripted machine = scripted_machine();
+    struct control_settings settings = defaults();
+    drive(*state, &machine, settings);
+    assert_near(machine.paused_ns, 0, 0);
+    settings.pause_target = true;
+    drive(*state, &machine, settings);
+    assert_true(machine.paused_ns > 0 && !machine.paused);
+    assert_near(row_at(state, 0)->values[METRIC_BANDWIDTH], 0.32, 1e-3);
+}
+
+static void delay_and_duration_bound_the_stretch(void **state) {
+    struct scripted machine = scripted_machine();
+    struct control_settings settings = defaults();
+    machine.cpi = slow_when_small_in_second_half;
+    settings.duration_ns = 500 * MILLISECOND_NS;
+    drive(*state, &machine, settings);
+    assert_near(row_at(state, 0)->values[METRIC_CPI], 1, 1e-4);
+    settings.delay_ns = 1100 * MILLISECOND_NS;
+    drive(*state, &machine, settings);
+    assert_near(row_at(state, 0)->values[METRIC_CPI], 10, 1e-3);
+}
+
+static void differing_exit_statuses_stop_the_runs(void **state) {
+    struct run *run = *state;
+    struct scripted machine = scripted_machine();
+    struct control_settings settings = defaults();
+    machine.later_exit_code = 3;
+    settings.rules.schedule = SCHEDULE_FIXED;
+    drive(run, &machine, settings);
+    assert_int_equal(machine.runs, 2);
+    assert_contains(run->outcome.flaw, "status 3");
+}
+
+static void whole_runs_are_shuffled_and_give_slowdown_only_where_the_cache_is_shared(void **state) {
+    struct run *run = *state;
+    struct scripted machine = scripted_machine();
+    struct control_settings settings = defaults();
+    settings.rules = (struct rules){.threshold = 0.01,
+                                    .verify = true,
+                                    .schedule = SCHEDULE_FIXED,
+                                    .whole_runs = true,
+                                    .line_bytes = 64};
+    settings.repeat = 5;
+    machine.instructions_a_run = 3e8;
+    machine.machine.is_guest = true;
+    drive(run, &machine, settings);
+    size_t in_order = 0;
+    for (size_t i = 0; i < 20; i++)
+        in_order += run->intervals.list.items[i].cache_bytes == (4 - i % 4) * MIB;
+    assert_in_range(in_order, 0, 12);
+    assert_row(state, 0, STATUS_OK, "");
+    assert_near(row_at(state, 0)->values[METRIC_SLOWDOWN], 2, 1e-3);
+    machine.unshared_to = UINT64_MAX;
+    drive(run, &machine, settings);
+    each_row(row, *run) assert_int_equal(row->status, STATUS_REJECTED);
+}
+
+static void the_self_test_refuses_wrong_counters_and_separate_caches(void **state) {
+    static const struct counter_test wrong[] = {{0, 0}, {0.7, 0}, {1.3, 0}, {1, 1}};
+    struct scripted machine = scripted_machine();
+    struct self_test test;
+    struct error error;
+    (void)state;
+    assert_ok(self_test_run(&machine.machine, &test, &error));
+    machine.unshared_to = UINT64_MAX;
+    assert_false(self_test_run(&machine.machine, &test, &error));
+    assert_contains(error.message, "do not share a cache");
+    for (size_t i = 0; i < COUNT_OF(wrong); i++) {
+        machine = scripted_machine();
+        machine.counter_test = wrong[i];
+        assert_false(self_test_run(&machine.machine, &test, &error));
+    }
+}
+
+#define RUN(function) cmocka_unit_test_setup_teardown(function, new_run, free_run)
+
+int main(void) {
+    return RUN_TESTS(RUN(each_schedule_gives_the_scripted_curve),
+                     RUN(sizes_are_visited_largest_first_in_intervals_of_the_length_asked_for),
+                     RUN(the_refill_after_gaining_space_is_not_measured),
+                     RUN(intervals_of_equal_time_do_not_underweight_a_slow_phase),
+                     RUN(a_pirate_that_loses_lines_gives_rejected_rows_and_empty_cells),
+                     RUN(many_rejections_make_a_row_partial),
+                     RUN(rejected_intervals_that_hold_the_fetches_make_a_row_partial),
+                     RUN(a_slow_or_descheduled_pirate_is_rejected),
+                     RUN(a_failed_sharing_test_discards_the_cycles_on_both_sides),
+                     RUN(a_short_target_gives_partial_and_unvisited_rows_and_repeating_visits_all),
+                     RUN(a_second_thread_comes_only_where_needed_and_harmless),
+                     RUN(the_target_is_paused_only_on_request_and_only_to_warm_the_pirate),
+                     RUN(delay_and_duration_bound_the_stretch),
+                     RUN(differing_exit_statuses_stop_the_runs),
+                     RUN(whole_runs_are_shuffled_and_give_slowdown_only_where_the_cache_is_shared),
+                     RUN(the_self_test_refuses_wrong_counters_and_separate_caches));
+}

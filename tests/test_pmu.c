@@ -1,0 +1,152 @@
+/* The pmu and timer backends with real threads and processes, on software events. The task's clock
+ * stands in for instructions, so a count is the CPU time that the Target is known to use. */
+#include "tests/support.h"
+
+#define CURVE "r/curve.csv"
+
+static struct outcome_text measure(const char *words) {
+    return shell_ok("pirate-run %s --force -o r %s", software_pmu(), words);
+}
+
+/* In milliseconds, from the exec to the end of the run's one interval. */
+static double counted_time(void) {
+    return (cell("r/intervals.csv", 0, "start_instructions") +
+            cell("r/intervals.csv", 0, "instructions")) /
+           1e6;
+}
+
+static void every_size_is_visited_and_only_counted_cells_are_filled(void **state) {
+    (void)state;
+    struct outcome_text outcome = measure("--interval 10ms --sizes 8M:32M:8M -e page-faults -e "
+                                          "fetches=page-faults -- subject spin 800");
+    assert_contains(outcome.err, "unverified");
+    for (size_t i = 0; i < 4; i++) {
+        assert_string_equal(cell_text(CURVE, i, "status").text, "unverified");
+        assert_near(cell(CURVE, i, "cpi"), 1, 1e-9);
+        assert_true(cell(CURVE, i, "intervals_kept") >= 2);
+        assert_near(cell(CURVE, i, "page-faults"), cell(CURVE, i, "fetches"), 0);
+    }
+    assert_true(cell("r/intervals.csv", 1, "pirate_sweeps") >= 1);
+    shell_ok("pirate-analyze curve r | cmp - " CURVE);
+}
+
+static void threads_and_children_are_counted_from_the_exec(void **state) {
+    (void)state;
+    measure("--schedule fixed --interval 1h --sizes 32M -- sh -c 'subject spin 200; subject "
+            "spin-threads 200; subject children 200'");
+    assert_true(counted_time() > 590);
+    measure("--schedule fixed --interval 1h --sizes 32M -- subject spin 300");
+    assert_near(counted_time(), 300, 30);
+}
+
+static void the_target_is_pinned_and_one_that_strays_is_rejected(void **state) {
+    (void)state;
+    shell_ok("cpus() { pirate-run %1$s --dry-run | python3 -c \"import json, sys; "
+             "print(*json.load(sys.stdin)['$1'], sep=',')\"; }\n"
+             "pirate-run %1$s --schedule fixed --sizes 32M -o pinned -- python3 -c 'import os; "
+             "print(*sorted(os.sched_getaffinity(0)), sep=\",\")' >own\n"
+             "cpus target_cpus | cmp - own\n"
+             "pirate-run %1$s --schedule fixed --interval 1h --sizes 32M -o r -- taskset -c $(cpus "
+             "pirate_cpus) subject spin 200 || [ $? = 125 ]",
+             software_pmu());
+    assert_contains(cell_text(CURVE, 0, "note").text, "left its CPUs");
+}
+
+static void breakpoints_bound_the_stretch_in_a_position_independent_program(void **state) {
+    (void)state;
+    measure("--schedule fixed --interval 1h --sizes 32M --start-at begin_here --stop-at end_here "
+            "-e page-faults -- subject stretch 300");
+    assert_near(cell(CURVE, 0, "page-faults"), 256, 8); /* the megabyte that it reads in between */
+    measure("--schedule fixed --interval 1h --sizes 32M --start-at subject:read_lines --stop-at "
+            "subject:end_here -e page-faults -- sh -c 'subject stretch; true'");
+    assert_near(cell(CURVE, 0, "page-faults"), 512, 16);
+    assert_int_equal(
+        shell("pirate-run %s --start-at never_called -- subject", software_pmu()).status, 125);
+}
+
+static void every_run_gets_the_same_input_or_the_run_is_refused(void **state) {
+    (void)state;
+    shell_ok("printf 'a\\nb\\n' >in");
+    struct outcome_text outcome = measure("--schedule fixed --sizes 16M,32M -- cat <in");
+    assert_string_equal(outcome.out, "a\nb\na\nb\n");
+    assert_contains(outcome.err, "will run 2 times");
+    assert_string_equal(measure("--schedule fixed --sizes 32M --repeat 2 --input in -- cat").out,
+                        "a\nb\na\nb\n");
+    outcome = shell("echo | pirate-run %s --repeat 2 -- touch started; ls", software_pmu());
+    assert_contains(outcome.err, "--input FILE");
+    assert_null(strstr(outcome.out, "started"));
+    outcome = shell("pirate-run %s --repeat 3 -- mkdir once", software_pmu());
+    assert_int_equal(outcome.status, 125);
+    assert_contains(outcome.err, "ended with status 1");
+}
+
+static void a_paused_target_and_its_children_finish_with_their_status(void **state) {
+    (void)state;
+    assert_int_equal(
+        shell("pirate-run %s --pause-target --sizes 8M:32M:8M --interval 2ms -o r -- "
+              "sh -c 'subject spin-threads 200; for i in $(seq 50); do /bin/true; done; exit 9'",
+              software_pmu())
+            .status,
+        9);
+    assert_string_equal(cell_text(CURVE, 0, "status").text, "unverified");
+}
+
+static void an_attached_process_is_counted_whole_and_gets_its_affinity_back(void **state) {
+    (void)state;
+    shell_ok("subject spin-threads 60000 & pid=$!; trap 'kill $pid' EXIT\n"
+             "await '[ $(ls /proc/$pid/task | wc -l) = 2 ]'; grep -h Cpus_allowed: "
+             "/proc/$pid/task/*/status >before\n"
+             "pirate-run %s --pid $pid --duration 600ms --sizes 32M --interval 20ms -o r\n"
+             "grep -h Cpus_allowed: /proc/$pid/task/*/status | cmp - before",
+             software_pmu());
+    assert_true(cell("r/intervals.csv", 1, "instructions") >
+                0.6 * cell("r/intervals.csv", 1, "wall_ns"));
+    assert_refused("pirate-run --pid 4194999", 125, "no running process");
+}
+
+static void statstack_on_hardware_comes_from_an_announced_second_run_or_a_profile(void **state) {
+    (void)state;
+    assert_contains(measure("--schedule fixed --sizes 512K --statstack -- subject read 50").err,
+                    "running the Target again");
+    double sampled = cell(CURVE, 0, "statstack_miss_ratio");
+    assert_near(sampled, 0.95, 0.04);
+    shell_ok("cp r/profile.rdp p.rdp");
+    measure("--schedule fixed --sizes 512K --statstack=p.rdp -- subject read 50");
+    assert_near(cell(CURVE, 0, "statstack_miss_ratio"), sampled, 0);
+}
+
+static void the_timer_backend_gives_slowdown_alone(void **state) {
+    (void)state;
+    shell_ok("pirate-run --backend timer --no-verify --llc-size 8M --sizes 4M,8M --repeat 3 -o r "
+             "-- sleep 0.2");
+    assert_int_equal(row_count("r/intervals.csv"), 6);
+    assert_near(cell(CURVE, 1, "slowdown"), 1, 0);
+    assert_true(cell(CURVE, 0, "slowdown") > 0 && cell(CURVE, 0, "slowdown_ci95") > 0);
+    assert_true(isnan(cell(CURVE, 0, "cpi")) && isnan(cell(CURVE, 0, "instructions")) &&
+                cell(CURVE, 0, "pirate_fetch_ratio") >= 0);
+}
+
+static void
+an_event_that_does_not_follow_fetches_is_refused_before_the_target_starts(void **state) {
+    (void)state;
+    assert_refused("pirate-run --backend pmu --llc-size 32M -e instructions=task-clock -e "
+                   "fetches=page-faults -- touch started",
+                   125, "flushed lines");
+    assert_string_equal(shell_ok("ls").out, "");
+}
+
+int main(void) {
+    if (!software_pmu())
+        return EXIT_SKIPPED;
+    return RUN_TESTS(
+        TEST(every_size_is_visited_and_only_counted_cells_are_filled),
+        TEST(threads_and_children_are_counted_from_the_exec),
+        TEST(the_target_is_pinned_and_one_that_strays_is_rejected),
+        TEST(breakpoints_bound_the_stretch_in_a_position_independent_program),
+        TEST(every_run_gets_the_same_input_or_the_run_is_refused),
+        TEST(a_paused_target_and_its_children_finish_with_their_status),
+        TEST(an_attached_process_is_counted_whole_and_gets_its_affinity_back),
+        TEST(statstack_on_hardware_comes_from_an_announced_second_run_or_a_profile),
+        TEST(the_timer_backend_gives_slowdown_alone),
+        TEST(an_event_that_does_not_follow_fetches_is_refused_before_the_target_starts));
+}

@@ -1,0 +1,136 @@
+/* Stored results and profiles, and what is made of them. */
+#include "analysis/model/profile.h"
+#include "tests/support.h"
+
+#define COPY "cp -r \"$DATA/result-v1\" r; "
+
+static void each_stored_format_version_opens_whole(void **state) {
+    struct profile profile;
+    struct error error;
+    (void)state;
+    shell_ok("pirate-analyze curve \"$DATA/result-v1\" | cmp - \"$DATA/result-v1/curve.csv\"\n"
+             "pirate-analyze report -o r.html \"$DATA/result-v1\"; pirate-analyze mrc --sizes "
+             "6336,6400 \"$DATA/profile-v1.rdp\" >m.csv");
+    assert_ok(profile_load(&profile, SOURCE_DIR "/tests/data/profile-v1.rdp",
+                           &error)); /* five laps of 100 lines */
+    assert_int_equal(profile.samples.count, 500);
+    assert_int_equal(profile.instructions, 500);
+    assert_int_equal(profile.lines, 100);
+    assert_near(cell("m.csv", 0, "miss_ratio"), 1, 1e-9);
+    assert_near(cell("m.csv", 1, "miss_ratio"), 0.2, 1e-9);
+    profile_free(&profile);
+}
+
+static void a_newer_or_damaged_file_gets_a_clear_message(void **state) {
+    (void)state;
+    assert_refused(COPY "sed -i 's/\"format_version\": 1/\"format_version\": 99/' r/run.json; "
+                        "pirate-analyze curve r",
+                   1, "format version 99");
+    assert_refused("p=$DATA/profile-v1.rdp; (head -c 13 \"$p\"; printf c; tail -c +15 \"$p\") | "
+                   "pirate-analyze mrc -",
+                   1, "format version 99");
+    assert_refused("head -c -20 \"$DATA/profile-v1.rdp\" | pirate-analyze mrc -", 1, "cut short");
+    assert_refused("sed 's/cycle/cyclE/' \"$DATA/profile-v1.rdp\" | pirate-analyze mrc -", 1,
+                   "damaged");
+    assert_refused("pirate-analyze curve .", 1, "not a result folder");
+}
+
+static void tables_saved_from_a_spreadsheet_read_the_same_or_say_why_not(void **state) {
+    static const char *const saves[] = {
+        "sed 's/$/\\r/' | cat <(printf '\\xef\\xbb\\xbf') -",
+        "resave 'd = \";\"; cells = [c.replace(\".\", \",\") if c[:1].isdigit() else c for c in "
+        "cells]'",
+        "resave 'd = \"\\t\"' | iconv -t UTF-16",
+        "resave 'cells.reverse()'",
+        "resave 'cells += [\"\", \"\"]'",
+        "(echo 'My results,,'; echo ,,,; cat; echo ,,,)",
+        "cat | (read -r h; echo \"$h\"; tac)",
+        "resave 'cells = [c + \".0\" if c.isdigit() else c for c in cells]'"};
+    static const char resave[] =
+        "resave() { python3 -c 'import csv, sys\nfor cells in csv.reader(sys.stdin):\n d = \",\"; "
+        "exec(sys.argv[1]); csv.writer(sys.stdout, delimiter=d).writerow(cells)' \"$1\"; }\n";
+    (void)state;
+    for (size_t i = 0; i < COUNT_OF(saves); i++)
+        shell_ok(
+            "%srm -rf r; " COPY
+            "for f in curve intervals; do { %s; } <\"$DATA/result-v1/$f.csv\" >r/$f.csv; done\n"
+            "pirate-analyze curve r | cmp - \"$DATA/result-v1/curve.csv\"; pirate-analyze copies r "
+            "| cmp - <(pirate-analyze copies \"$DATA/result-v1\")",
+            resave, saves[i]);
+    assert_refused("rm -r r; " COPY
+                   "sed -i '3s/^1,1,[0-9]*/1,1,1.23E+11/' r/intervals.csv; pirate-analyze curve r",
+                   1, "intervals.csv:3: cache_bytes: \"1.23E+11\" has lost digits");
+    assert_refused("rm -r r; " COPY "sed -i 5d r/intervals.csv; pirate-analyze curve r", 1,
+                   "cut or edited");
+}
+
+static void copies_are_limited_by_cache_and_then_by_bandwidth(void **state) {
+    struct curve curve = {0};
+    struct sizes sizes = {3, {2 * MIB, 4 * MIB, 8 * MIB}};
+    struct error error;
+    static const double cpi[] = {2, 1.02, 1}, bandwidth[] = {4, 1, 0.5};
+    (void)state;
+    assert_ok(curve_init(&curve, &sizes, "sim", &error));
+    for (size_t i = 0; i < 3; i++) {
+        curve.rows.items[i].status = STATUS_OK;
+        curve.rows.items[i].values[METRIC_CPI] = cpi[i];
+        curve.rows.items[i].values[METRIC_BANDWIDTH] = bandwidth[i];
+    }
+    shell_ok("echo '{\"format_version\": 1, \"sizes\": [1, 2, 3], \"ending\": {}}' >run.json");
+    assert_ok(result_save_tables(&(struct result){.curve = curve}, ".", &error));
+    curve_free(&curve);
+    shell_ok("pirate-analyze copies --max 5 --bandwidth 12 . >c.csv");
+    static const char *const limits[] = {"none", "none", "cache", "bandwidth", "unknown"};
+    const double speedups[] = {1, 2 / 1.02, 3 / (2 - 0.98 / 3), 2 * 12.0 / 16};
+    for (size_t i = 0; i < 5; i++)
+        assert_string_equal(cell_text("c.csv", i, "limit").text, limits[i]);
+    for (size_t i = 0; i < 4; i++)
+        assert_near(cell("c.csv", i, "speedup"), speedups[i], 1e-5);
+    assert_true(isnan(cell("c.csv", 4, "speedup")));
+}
+
+static void users_text_stays_text_in_pages_pictures_scripts_and_tables(void **state) {
+    (void)state;
+    write_file("word", "`touch pwned`'\"<script>a_b^c&#x;\\U+0041@x$(y)\xff\n!touch pwned", 59);
+    shell_ok(
+        "cp \"$(command -v subject)\" '=a_b'; strip '=a_b'; odd='x\"`touch pwned`<script>'\n"
+        "pirate-run --backend sim --sizes 1M,2M -o \"$odd\" -- ./=a_b hotspots \"$(cat word)\"\n"
+        "cp \"$odd/curve.svg\" first.svg; (cd \"$odd\"; rm curve.svg; gnuplot curve.gp; cmp "
+        "curve.svg ../first.svg)\n"
+        "pirate-analyze report -o both.html \"$odd\" \"$DATA/result-v1\"\n"
+        "[ -z \"$(find . -name pwned)\" ]; [ -z \"$(grep -l '<script' both.html "
+        "\"$odd\"/*.{html,svg})\" ]\n"
+        "python3 -c 'import sys, xml.etree.ElementTree as x; "
+        "print(*x.parse(\"first.svg\").getroot().itertext())' | grep -F '`touch pwned`' | grep -F "
+        "'<script>a_b^c'\n"
+        "python3 -m json.tool \"$odd/run.json\" >/dev/null; grep -q Differences both.html\n"
+        "pirate-analyze hotspots --size 256K \"$odd\" | grep \"^'=a_b+0x\"");
+}
+
+static void the_report_fits_desktops_and_phones_and_needs_no_network(void **state) {
+    (void)state;
+    if (shell("command -v chromium").status != 0)
+        skip();
+    shell_ok("pirate-analyze report -o r.html \"$DATA/result-v1\"; [ -z \"$(grep -E "
+             "'(src|href)=.?(http|//)|url\\(.?http|@import' r.html)\" ]\n"
+             "cat >frame.html <<'END'\n<iframe src=r.html width=375></iframe><iframe src=r.html "
+             "width=1280></iframe><script>\n"
+             "onload = () => document.title = [...document.querySelectorAll('iframe')].map(f => { "
+             "const d = f.contentDocument.documentElement;\n"
+             "  return [d.scrollWidth <= d.clientWidth, [...d.querySelectorAll('svg')].filter(s => "
+             "s.getBoundingClientRect().width > 280).length]; }).join(' ')\n"
+             "</script>\nEND\n"
+             "chromium --headless --disable-gpu --disable-quic --no-first-run "
+             "--disable-background-networking --disable-component-update --disable-sync \\\n"
+             "  $([ $EUID != 0 ] || echo --no-sandbox) --user-data-dir=$PWD/profile "
+             "--allow-file-access-from-files --dump-dom frame.html | grep '<title>true,4 true,4<'");
+}
+
+int main(void) {
+    return RUN_TESTS(TEST(each_stored_format_version_opens_whole),
+                     TEST(a_newer_or_damaged_file_gets_a_clear_message),
+                     TEST(tables_saved_from_a_spreadsheet_read_the_same_or_say_why_not),
+                     TEST(copies_are_limited_by_cache_and_then_by_bandwidth),
+                     TEST(users_text_stays_text_in_pages_pictures_scripts_and_tables),
+                     TEST(the_report_fits_desktops_and_phones_and_needs_no_network));
+}

@@ -1,0 +1,114 @@
+/* Signals, kills and terminals, on each backend that runs a process of its own. */
+#include "tests/support.h"
+
+#define SIM "--backend sim --sizes 1M --no-statstack"
+#define VIRTUAL                                                                                    \
+    "--backend virtual --cache 4K:4:lru --cache 64K:4:lru:inclusive --schedule fixed --sizes 64K"
+#define TIMER "--backend timer --no-verify --llc-size 8M --sizes 8M --repeat 1"
+
+/* Where the real Pirate cannot run, sim stands in. */
+static void list_backends(char backends[4][256]) {
+    text_set(backends[0], SIM);
+    text_set(backends[1], VIRTUAL);
+    text_set(backends[2], "%s --sizes 16M,32M --interval 5ms",
+             software_pmu() ? software_pmu() : SIM);
+    text_set(backends[3], "%s", software_pmu() ? TIMER : SIM);
+}
+
+static void the_target_gets_each_signal_once_and_the_result_says_it_was_cut(void **state) {
+    static const char *const senders[] = {"kill -TERM $pid", "kill -INT -- -$pid",
+                                          "kill -HUP $pid; kill -HUP -- -$pid"};
+    char backends[4][256];
+    (void)state;
+    list_backends(backends);
+    for (size_t i = 0; i < 4 * COUNT_OF(senders); i++) {
+        shell_ok("rm -f ready; set -m; pirate-run %s -o r --force -- subject signals & pid=$!\n"
+                 "await '[ -e ready ]'; %s; status=0; wait $pid || status=$?; [ $status = 41 ]\n"
+                 "! kill -0 -- -$pid 2>/dev/null || false",
+                 backends[i % 4], senders[i / 4]);
+        assert_contains(cell_text("r/curve.csv", 0, "note").text, "interrupted");
+        assert_string_not_equal(cell_text("r/curve.csv", 0, "status").text, "ok");
+    }
+}
+
+static void a_signal_to_us_alone_leaves_no_child_of_the_target_running(void **state) {
+    (void)state;
+    shell_ok("pirate-run " SIM
+             " -o r -- sh -c 'sh -c \"echo \\$\\$ >child; while :; do :; done\"; true' & pid=$!\n"
+             "await '[ -s child ]'; kill $pid; wait $pid || [ $? = 143 ]\n"
+             "await '! grep -qs \"^State:.[RSD]\" /proc/$(cat child)/status'");
+    assert_string_equal(cell_text("r/curve.csv", 0, "status").text, "partial");
+}
+
+static void the_target_finishes_after_we_are_killed(void **state) {
+    char backends[4][256];
+    (void)state;
+    list_backends(backends);
+    for (size_t i = 0; i < 4; i++)
+        shell_ok("rm -rf r up done; pirate-run %s --pause-target -o r -- sh -c 'touch up; until [ "
+                 "-e r/go ]; do :; done; subject read 100; touch done' & pid=$!\n"
+                 "await '[ -e up ]'; kill -KILL $pid; touch r/go; await '[ -e done ]'",
+                 backends[i]);
+}
+
+static void a_killed_run_is_recovered_and_its_attached_process_restored(void **state) {
+    (void)state;
+    if (!software_pmu())
+        skip();
+    shell_ok("subject stretch 60000 & target=$!; trap 'kill $target' EXIT; grep Cpus_allowed: "
+             "/proc/$target/status >before\n"
+             "pirate-run %s --pid $target --stop-at end_here --sizes 16M,32M --interval 5ms -o r & "
+             "pid=$!\n"
+             "await '[ $(cat r/intervals.csv 2>/dev/null | wc -l) -gt 12 ]'; kill -KILL $pid\n"
+             "await 'grep Cpus_allowed: /proc/$target/status | cmp -s - before && grep -q "
+             "\"TracerPid:.0\" /proc/$target/status'\n"
+             "printf '9,9,167' >>r/intervals.csv; pirate-analyze curve r >c.csv",
+             software_pmu());
+    assert_near(cell("c.csv", 0, "cpi"), 1, 1e-9);
+    assert_contains(cell_text("c.csv", 0, "note").text, "did not finish");
+    assert_refused("pirate-analyze report -o x.html r", 1, "pirate-analyze curve");
+}
+
+static void breakpoints_are_taken_out_when_we_are_killed(void **state) {
+    (void)state;
+    if (!software_pmu())
+        skip();
+    shell_ok("pirate-run %s --stop-at subject:end_here -o r -- sh -c 'touch up; subject stretch "
+             "1000 && touch done' & pid=$!\n"
+             "await '[ -e up ]'; sleep 0.3; kill -KILL $pid; await '[ -e done ]'",
+             software_pmu());
+}
+
+static void the_intervals_that_a_suspension_touches_are_rejected(void **state) {
+    (void)state;
+    if (!software_pmu())
+        skip();
+    shell_ok("set -m; pirate-run %s --sizes 32M --schedule fixed --interval 1h -o r -- sh -c "
+             "'touch up; subject spin 1000' & pid=$!\n"
+             "await '[ -e up ]'; sleep 0.1; kill -TSTP -- -$pid; await 'grep -q \"State:.T\" "
+             "/proc/$pid/status'; kill -CONT -- -$pid\n"
+             "await '[ -e r/report.html ]'",
+             software_pmu());
+    assert_contains(cell_text("r/intervals.csv", 0, "reason").text, "suspended");
+}
+
+static void an_interactive_target_keeps_its_terminal_and_progress_shows_there(void **state) {
+    (void)state;
+    struct outcome_text outcome = shell_ok(
+        "echo typed | TERM=xterm python3 -c 'import pty, sys; pty.spawn(sys.argv[1:])' "
+        "pirate-run " SIM
+        " -o r -- sh -c 'read line </dev/tty; [ -t 0 ] && echo got $line; subject spin 600'");
+    assert_contains(outcome.out, "got typed");
+    assert_contains(outcome.out, "accesses traced");
+    assert_null(strstr(shell_ok("pirate-run " SIM " -- subject spin 600").err, "accesses traced"));
+}
+
+int main(void) {
+    return RUN_TESTS(TEST(the_target_gets_each_signal_once_and_the_result_says_it_was_cut),
+                     TEST(a_signal_to_us_alone_leaves_no_child_of_the_target_running),
+                     TEST(the_target_finishes_after_we_are_killed),
+                     TEST(a_killed_run_is_recovered_and_its_attached_process_restored),
+                     TEST(breakpoints_are_taken_out_when_we_are_killed),
+                     TEST(the_intervals_that_a_suspension_touches_are_rejected),
+                     TEST(an_interactive_target_keeps_its_terminal_and_progress_shows_there));
+}

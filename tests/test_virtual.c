@@ -1,0 +1,169 @@
+/* The controller and a simulated Pirate on small simulated machines, against closed forms. */
+#include "pirate/controller.h"
+#include "pirate/self_test.h"
+#include "pirate/virtual_machine.h"
+#include "tests/memory_stream.h"
+#include "tests/support.h"
+
+enum { LLC_LINES = 4096, WAYS = 4 };
+
+struct trial {
+    line_pattern *pattern;
+    uint64_t lines, accesses, interval;
+    enum inclusion inclusion;
+    struct virtual_options options;
+    struct row rows[WAYS];
+    struct error refusal;
+};
+
+static struct stream *open_pattern(void *context, struct error *error) {
+    const struct trial *trial = context;
+    (void)error;
+    return pattern_stream(trial->pattern, trial->lines, trial->accesses);
+}
+
+static struct ending succeeded(void *context, struct stream *stream) {
+    (void)context, (void)stream;
+    return (struct ending){.known = true};
+}
+
+static struct trial random_trial(void) {
+    return (struct trial){.pattern = uniform_lines,
+                          .lines = 2 * LLC_LINES,
+                          .accesses = 600000,
+                          .interval = 25000,
+                          .inclusion = INCLUSIVE,
+                          .options = {.pirate_cycles = 5, .threads = 1}};
+}
+
+/* False if the self-test refuses the machine. */
+static bool run_trial(struct trial *trial) {
+    struct level levels[] = {{KIB, 2, POLICY_LRU, NON_INCLUSIVE},
+                             {16 * KIB, 4, POLICY_LRU, NON_INCLUSIVE},
+                             {64 * LLC_LINES, WAYS, POLICY_LRU, trial->inclusion}};
+    struct sim_config config = sim_config_generic();
+    struct control_settings settings = {
+        .rules = {.threshold = 0.01, .verify = true, .weighted = true, .line_bytes = 64},
+        .repeat = 1,
+        .interval_instructions = trial->interval};
+    struct intervals intervals = {0};
+    struct curve curve = {0};
+    struct control_outcome outcome;
+    struct self_test test;
+    struct error error;
+    config.prefetch = false;
+    sim_config_set_levels(&config, levels, COUNT_OF(levels));
+    sizes_by_ways(&settings.sizes, 64 * LLC_LINES, WAYS);
+    struct machine *machine = virtual_machine_new(
+        &config, &trial->options, (struct target_source){open_pattern, succeeded, trial}, &error);
+    assert_ok(machine);
+    bool passed = self_test_run(machine, &test, &trial->refusal);
+    if (passed) {
+        assert_ok(control(machine, &settings, NULL, &intervals, NULL, &outcome, &error) &&
+                  curve_init(&curve, &settings.sizes, "virtual", &error) &&
+                  judge_curve(&settings.rules, &intervals, &curve, &error));
+        memcpy(trial->rows, curve.rows.items, sizeof trial->rows);
+    }
+    machine->destroy(machine);
+    curve_free(&curve);
+    free(intervals.list.items);
+    return passed;
+}
+
+static void pirate_holding_one_way_leaves_a_true_three_way_cache(void **state) {
+    struct trial trial = random_trial();
+    (void)state;
+    trial.pattern = cyclic_lines;
+    trial.lines = LLC_LINES / WAYS * 3;
+    trial.options.pirate_cycles = 0.5;
+    trial.accesses =
+        4000000; /* it stops fetching before it has filled the cache, so warm-ups are long */
+    assert_true(run_trial(&trial));
+    expect(trial.rows[2].status == STATUS_OK, "%s", trial.rows[2].note);
+    assert_near(trial.rows[2].values[METRIC_FETCH_RATIO], 0, 1e-3);
+    assert_near(trial.rows[1].values[METRIC_FETCH_RATIO], 1, 1e-3);
+}
+
+static void uniform_accesses_miss_in_proportion_to_the_cache_that_is_left(void **state) {
+    struct trial trial = random_trial();
+    (void)state;
+    trial.options.pirate_cycles = 0.5;
+    assert_true(run_trial(&trial));
+    for (size_t i = 1; i < WAYS; i++) {
+        assert_int_equal(trial.rows[i].status, STATUS_OK);
+        assert_near(trial.rows[i].values[METRIC_FETCH_RATIO], 1 - (double)(i + 1) / (2 * WAYS),
+                    0.01);
+    }
+}
+
+static void under_an_exclusive_llc_the_size_is_right_within_its_stated_uncertainty(void **state) {
+    struct trial trial = random_trial();
+    (void)state;
+    trial.inclusion = EXCLUSIVE;
+    trial.options.pirate_cycles = 0.5;
+    assert_true(run_trial(&trial));
+    assert_int_equal(trial.rows[2].cache_bytes_uncertainty, 16 * KIB);
+    /* The Target's own L2 is extra. The ways that the Pirate's lines leave for its L2 stay empty
+     * until the Target refills them, so it gets between all and none of those 256 lines. */
+    assert_near(trial.rows[2].values[METRIC_FETCH_RATIO], 1 - (3072.0 + 256 - 128) / 8192,
+                128.0 / 8192 + 0.01);
+}
+
+static void a_pirate_too_slow_to_hold_its_lines_is_rejected(void **state) {
+    struct trial trial = random_trial();
+    (void)state;
+    trial.options.pirate_cycles = 20;
+    assert_true(run_trial(&trial));
+    assert_int_equal(trial.rows[0].status, STATUS_REJECTED);
+    assert_true(trial.rows[0].pirate_fetch_ratio > 0.01);
+}
+
+static void each_fault_is_caught_by_its_rule(void **state) {
+    static const struct {
+        enum fault fault;
+        bool is_refused;
+        enum status status;
+        const char *message;
+    } cases[] = {{FAULT_DESCHEDULE, false, STATUS_REJECTED, "of its CPU"},
+                 {FAULT_OTHER_LLC, true, 0, "do not share a cache"},
+                 {FAULT_MIGRATE, false, STATUS_REJECTED, "did not share a cache"},
+                 {FAULT_SILENT_COUNTER, true, 0, "flushed lines gave 0.00"},
+                 {FAULT_MULTIPLEX, false, STATUS_REJECTED, "multiplexed"},
+                 {FAULT_STRAY, false, STATUS_REJECTED, "left its CPUs"},
+                 {FAULT_THROTTLE, false, STATUS_PARTIAL, "clock rate differed by -20%"}};
+    (void)state;
+    assert_int_equal(COUNT_OF(cases), FAULT_COUNT);
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct trial trial = random_trial();
+        trial.options.pirate_cycles = 2;
+        trial.options.faults[cases[i].fault] = true;
+        assert_int_equal(run_trial(&trial), !cases[i].is_refused);
+        assert_contains(cases[i].is_refused ? trial.refusal.message : trial.rows[2].note,
+                        cases[i].message);
+        assert_int_equal(trial.rows[2].status, cases[i].status);
+    }
+}
+
+static void
+stored_intervals_judged_again_give_the_same_rows_or_follow_a_new_threshold(void **state) {
+    (void)state;
+    shell_ok("pirate-run --backend virtual --cache 4K:4:lru --cache 256K:8:lru:inclusive "
+             "--pirate-cycles 12 --statstack -o r "
+             "-- microbench random --size 512K --accesses 1M\n"
+             "pirate-analyze curve r | cmp - r/curve.csv\n"
+             "pirate-analyze curve --threshold 1%% r | cmp - r/curve.csv\n"
+             "pirate-analyze curve --threshold 0 r >strict.csv");
+    assert_string_equal(cell_text("r/curve.csv", 5, "status").text, "ok");
+    assert_near(cell("r/curve.csv", 5, "statstack_miss_ratio"), 1 - 192.0 / 512, 0.05);
+    shell_ok("[ $(grep -c ,ok, strict.csv) -lt $(grep -c ,ok, r/curve.csv) ]");
+}
+
+int main(void) {
+    return RUN_TESTS(
+        TEST(pirate_holding_one_way_leaves_a_true_three_way_cache),
+        TEST(uniform_accesses_miss_in_proportion_to_the_cache_that_is_left),
+        TEST(under_an_exclusive_llc_the_size_is_right_within_its_stated_uncertainty),
+        TEST(a_pirate_too_slow_to_hold_its_lines_is_rejected),
+        TEST(each_fault_is_caught_by_its_rule),
+        TEST(stored_intervals_judged_again_give_the_same_rows_or_follow_a_new_threshold));
+}
