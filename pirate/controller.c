@@ -309,7 +309,7 @@ static bool end_run(struct controller *controller, struct error *error) {
     if (outcome->runs > 1 && ending_status(first) != ending_status(outcome->ending))
         text_set(outcome->flaw,
                  "run %" PRIu64 " of the Target ended with status %d and the earlier ones with %d, "
-                                "so no more were made",
+                 "so no more were made",
                  outcome->runs, ending_status(outcome->ending), ending_status(first));
     return true;
 }

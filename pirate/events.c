@@ -135,7 +135,8 @@ static struct candidate family_candidate(const struct family *family, enum role 
         if (!term->config || term->role != role || term->choice != choice)
             continue;
         candidate.terms[candidate.count++] = family_event(family, term);
-        candidate.caveat = candidate.caveat ? candidate.caveat : term->caveat;
+        if (term->caveat)
+            candidate.caveat = term->caveat;
     }
     return candidate;
 }

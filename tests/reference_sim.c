@@ -199,6 +199,7 @@ static uint64_t way_to_fill(struct cache *cache, struct set *set) {
 
 static void fill(struct reference *ref, size_t level, uint64_t line, bool dirty);
 
+/* NOLINTNEXTLINE(misc-no-recursion): a victim goes down a level each time */
 static void evict(struct reference *ref, size_t level, uint64_t line, bool dirty) {
     if (ref->caches[level].inclusion == INCLUSIVE)
         for (size_t above = 0; above < level; above++) {
@@ -220,6 +221,7 @@ static void evict(struct reference *ref, size_t level, uint64_t line, bool dirty
     ref->counts.writebacks += dirty;
 }
 
+/* NOLINTNEXTLINE(misc-no-recursion): a victim goes down a level each time */
 static void fill(struct reference *ref, size_t level, uint64_t line, bool dirty) {
     struct set *set = set_of(ref, level, line);
     struct way *way = &set->ways[way_to_fill(&ref->caches[level], set)];

@@ -53,11 +53,11 @@ static uint64_t naive_push(struct naive_stack *stack, uint64_t line, uint64_t no
     return is_cold ? COLD : at;
 }
 
-static void check_stack_against_naive(void) {
+static void check_stack_against_naive(uint64_t resolution) {
     enum { COUNT = 1000, BATCHES = 300 };
     struct naive_stack naive = {0};
     struct error error;
-    struct lru_stack *stack = lru_stack_new(64, true, &error);
+    struct lru_stack *stack = lru_stack_new(64, resolution, !resolution, &error);
     uint64_t addresses[COUNT], distances[COUNT], times[COUNT];
     uint32_t infos[COUNT];
     for (uint64_t now = 0; now < COUNT * BATCHES;) {
@@ -74,8 +74,9 @@ static void check_stack_against_naive(void) {
                      last = (addresses[i] + access_extent(infos[i])) / 64;
             for (; line <= last; line++)
                 longest = max_u64(longest, naive_push(&naive, line, now, &reuse));
-            assert_int_equal(distances[i], longest);
-            assert_true(addresses[i] / 64 != last || times[i] == reuse);
+            assert_true(distances[i] == longest ||
+                        (longest < resolution && distances[i] < resolution));
+            assert_true(resolution || addresses[i] / 64 != last || times[i] == reuse);
         }
     }
     assert_int_equal(lru_stack_lines(stack), naive.depth);
@@ -86,7 +87,8 @@ static void exact_distances_equal_a_naive_stack_on_every_instruction_set(void **
     (void)state;
     for (size_t i = 0; i < COUNT_OF(isa_names); i++) {
         setenv("PIRATE_ISA", isa_names[i], 1);
-        check_stack_against_naive();
+        check_stack_against_naive(0);
+        check_stack_against_naive(512);
     }
 }
 

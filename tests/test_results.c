@@ -38,8 +38,7 @@ static void a_newer_or_damaged_file_gets_a_clear_message(void **state) {
 static void tables_saved_from_a_spreadsheet_read_the_same_or_say_why_not(void **state) {
     static const char *const saves[] = {
         "sed 's/$/\\r/' | cat <(printf '\\xef\\xbb\\xbf') -",
-        "resave 'd = \";\"; cells = [c.replace(\".\", \",\") if c[:1].isdigit() else c for c in "
-        "cells]'",
+        "resave 'd = \";\"; cells = [c.replace(\".\", \",\") for c in cells]'",
         "resave 'd = \"\\t\"' | iconv -t UTF-16",
         "resave 'cells.reverse()'",
         "resave 'cells += [\"\", \"\"]'",

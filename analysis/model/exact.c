@@ -18,6 +18,8 @@ static bool take(void *context, const struct batch *batch, struct error *error) 
     if (!lru_stack_take(exact->stack, batch, exact->distances, NULL, error))
         return false;
     for (size_t i = 0; !batch->warming && i < batch->count; i++) {
+        if (!exact->distances[i]) /* a hit at every size */
+            continue;
         if (exact->distances[i] < COUNTED_DISTANCES)
             exact->short_counts[exact->distances[i]]++;
         else
@@ -32,7 +34,9 @@ bool exact_curve(struct stream *stream, const struct cache_shape *shape, struct 
     struct exact *exact = allocate(1, sizeof *exact, error);
     if (!exact)
         return false;
-    exact->stack = lru_stack_new(shape->line_bytes, false, error);
+    exact->stack = lru_stack_new(
+        shape->line_bytes, shape->ways ? shape->ways : shape->sizes->bytes[0] / shape->line_bytes,
+        false, error);
     exact->curve = miss_curve_new(shape, error);
     bool ok = exact->stack && exact->curve &&
               stream_feed(stream, &(struct consumer){take, exact}, 1, error);

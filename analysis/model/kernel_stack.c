@@ -4,9 +4,10 @@
 
 #include "common/numbers.h"
 
+#include <endian.h>
 #include <string.h>
 
-enum { CHUNK = 256, MOST_TOUCHES = CHUNK + STACK_HEADROOM / 4, LOOKAHEAD = 16 };
+enum { CHUNK = 384, MOST_MORE_LINES = 128, MOST_TOUCHES = CHUNK + MOST_MORE_LINES, LOOKAHEAD = 16 };
 
 typedef uint32_t fan __attribute__((vector_size(FAN * sizeof(uint32_t))));
 
@@ -42,27 +43,71 @@ ALWAYS_INLINE size_t swap_stamps(struct lru_stack *given, const struct batch *ba
     return i;
 }
 
-/* The holes after a stamp, which then becomes one. */
-ALWAYS_INLINE uint64_t punch(struct lru_stack *stack, size_t levels, size_t stamp) {
+/* Counts new holes in a word, and returns those in the later words. */
+ALWAYS_INLINE uint64_t count_holes(struct lru_stack *stack, size_t levels, size_t word,
+                                   uint32_t added) {
     static const fan positions = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
-    uint64_t *word = &stack->holes[stamp / 64];
-    uint64_t later = (uint64_t)__builtin_popcountll(*word >> stamp % 64);
-    *word |= UINT64_C(1) << stamp % 64;
-    size_t index = stamp / 64;
-    for (size_t level = 0; level < levels; level++, index /= FAN) {
-        uint32_t *group = stack->later_holes[level] + index / FAN * FAN;
+    uint64_t later = 0;
+    for (size_t level = 0; level < levels; level++, word /= FAN) {
+        uint32_t *group = stack->later_holes[level] + word / FAN * FAN;
         fan counts;
-        later += group[index % FAN];
+        later += group[word % FAN];
         memcpy(&counts, group, sizeof counts);
-        counts -= (fan)(positions < (uint32_t)(index % FAN));
+        counts += (fan)((positions - (uint32_t)(word % FAN)) >> 31) * added;
         memcpy(group, &counts, sizeof counts);
     }
     return later;
 }
 
+/* The holes after a stamp, which then becomes one. */
+ALWAYS_INLINE uint64_t punch(struct lru_stack *stack, size_t levels, size_t stamp) {
+    uint64_t *word = &stack->holes[stamp / 64];
+    uint64_t later = (uint64_t)__builtin_popcountll(*word >> stamp % 64);
+    *word |= UINT64_C(1) << stamp % 64;
+    return later + count_holes(stack, levels, stamp / 64, 1);
+}
+
+static size_t count_levels(const struct lru_stack *stack) {
+    return (log2_u64(stack->stamps - 1) - 6) / FAN_BITS + 1;
+}
+
+/* Where a chunk is shorter than the resolution, a line's repeats within it need no distance. Only
+ * its first use takes a search, and the chunk's own holes are counted a word at a time. */
+static void count_first_uses(struct lru_stack *stack, const struct touches *touches, size_t end,
+                             uint64_t *restrict distances) {
+    const size_t levels = count_levels(stack), first = stack->next_stamp, base = first / 64 * 64;
+    uint16_t first_uses[MOST_TOUCHES];
+    uint8_t is_hole[MOST_TOUCHES + 128] = {
+        0}; /* by stamp from `base`; the last takes the first uses */
+    size_t count = 0;
+    for (size_t k = 0; k < touches->count; k++) {
+        bool is_first = touches->old_stamps[k] < first;
+        is_hole[is_first ? sizeof is_hole - 1 : touches->old_stamps[k] - base] = 1;
+        first_uses[count] = (uint16_t)k;
+        count += is_first;
+    }
+    memset(distances + touches->accesses[0], 0, (end - touches->accesses[0]) * sizeof *distances);
+    for (size_t i = 0; i < count; i++) {
+        size_t old = touches->old_stamps[first_uses[i]], access = touches->accesses[first_uses[i]];
+        distances[access] = max_u64(distances[access],
+                                    old ? first + i - old - 1 - punch(stack, levels, old) : COLD);
+    }
+    for (size_t at = 0; base + at < first + touches->count; at += 64) {
+        uint64_t holes = 0;
+        for (size_t byte = 0; byte < 8; byte++) {
+            uint64_t flags;
+            memcpy(&flags, is_hole + at + 8 * byte, sizeof flags);
+            holes |= (le64toh(flags) * UINT64_C(0x0102040810204080) >> 56) << 8 * byte;
+        }
+        stack->holes[(base + at) / 64] |= holes;
+        count_holes(stack, levels, (base + at) / 64, (uint32_t)__builtin_popcountll(holes));
+    }
+    stack->next_stamp += touches->count;
+}
+
 ALWAYS_INLINE void count_marks(struct lru_stack *stack, const struct touches *touches,
                                uint64_t *restrict distances, uint64_t *restrict times) {
-    size_t levels = (log2_u64(stack->stamps - 1) - 6) / FAN_BITS + 1;
+    size_t levels = count_levels(stack);
     for (size_t k = 0; k < touches->count; k++) {
         size_t old = touches->old_stamps[k], now = stack->next_stamp + k,
                access = touches->accesses[k];
@@ -85,7 +130,9 @@ size_t FOR_ISA(push_accesses)(struct lru_stack *stack, const struct batch *batch
     size_t done = 0;
     while (done < batch->count && !stack_table_is_full(stack) && !stack_lacks_stamps(stack)) {
         done = swap_stamps(stack, batch, done, &touches);
-        if (times)
+        if (touches.count <= stack->resolution)
+            count_first_uses(stack, &touches, done, distances);
+        else if (times)
             count_marks(stack, &touches, distances, times);
         else
             count_marks(stack, &touches, distances, NULL);

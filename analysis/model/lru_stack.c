@@ -4,6 +4,8 @@
 
 enum { LEAST_STAMPS = 1 << 18, LEAST_ENTRIES = 4096, MOST_LINES = 1 << 29 };
 
+#define MOST_STAMPS (UINT64_C(15) << 28)
+
 static bool grow_table(struct lru_stack *stack, struct error *error) {
     struct entry *old = stack->entries;
     size_t old_capacity = stack->capacity, capacity = max_u64(2 * old_capacity, LEAST_ENTRIES);
@@ -33,8 +35,8 @@ static void free_stamps(struct lru_stack *stack) {
 }
 
 static bool allocate_stamps(struct lru_stack *stack, struct error *error) {
-    stack->stamps =
-        max_u64(LEAST_STAMPS, (stack->lines * (stack->keeps_times ? 3 : 5) / 64 + 1) * 64);
+    stack->stamps = stack->keeps_times ? 3 * stack->lines : min_u64(32 * stack->lines, MOST_STAMPS);
+    stack->stamps = max_u64(LEAST_STAMPS, (stack->stamps / 64 + 1) * 64);
     stack->next_stamp = stack->lines + 1;
     stack->holes = allocate(stack->stamps / 64, sizeof *stack->holes, error);
     stack->times = allocate(stack->keeps_times ? stack->stamps : 0, sizeof *stack->times, error);
@@ -69,12 +71,14 @@ static bool renumber(struct lru_stack *stack, struct error *error) {
     return ok;
 }
 
-struct lru_stack *lru_stack_new(uint64_t line_bytes, bool keeps_times, struct error *error) {
+struct lru_stack *lru_stack_new(uint64_t line_bytes, uint64_t resolution, bool keeps_times,
+                                struct error *error) {
     struct lru_stack *stack = allocate(1, sizeof *stack, error);
     if (stack)
         *stack = (struct lru_stack){.push = BEST_FOR_ISA(push_accesses, isa_best()),
                                     .line_shift = log2_u64(line_bytes),
-                                    .keeps_times = keeps_times};
+                                    .keeps_times = keeps_times,
+                                    .resolution = keeps_times ? 0 : resolution};
     return stack;
 }
 

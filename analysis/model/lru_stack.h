@@ -11,8 +11,10 @@
 
 struct lru_stack;
 
-/* With `keeps_times`, it gives reuse distances too, for 8 more bytes a stamp. */
-struct lru_stack *lru_stack_new(uint64_t line_bytes, bool keeps_times, struct error *error);
+/* Distances below `resolution` may be given as 0, which is much faster; with 0 all are exact. With
+ * `keeps_times` instead, it gives reuse distances too, for 8 more bytes a stamp. */
+struct lru_stack *lru_stack_new(uint64_t line_bytes, uint64_t resolution, bool keeps_times,
+                                struct error *error);
 void lru_stack_delete(struct lru_stack *stack);
 
 /* Gives each access's stack distance or COLD, and if they are kept its reuse distance. An access

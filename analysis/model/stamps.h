@@ -23,6 +23,7 @@ struct lru_stack {
     stack_kernel *push;
     unsigned line_shift;
     bool keeps_times;
+    uint64_t resolution;
     uint64_t time;
 
     struct entry *entries;
@@ -36,7 +37,7 @@ struct lru_stack {
     size_t stamps, next_stamp;
 };
 
-enum { STACK_HEADROOM = ACCESS_MAX_BYTES };
+enum { STACK_HEADROOM = 1024 };
 
 static inline bool stack_table_is_full(const struct lru_stack *stack) {
     return stack->lines + STACK_HEADROOM > stack->capacity / 4 * 3;

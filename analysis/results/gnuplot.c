@@ -59,7 +59,7 @@ void gnuplot_text(FILE *script, const char *text, size_t most_characters) {
 }
 
 void gnuplot_size_axis(FILE *script, char axis, double least, double most) {
-    double unit = most >= 16.0 * GIB ? GIB : most >= 2.0 * MIB ? MIB : KIB;
+    double unit = (double)(most >= 16.0 * GIB ? GIB : most >= 2.0 * MIB ? MIB : KIB);
     fprintf(script,
             "size(bytes) = bytes / %.0f.0\nset %clabel 'Cache size (%siB)'\nset format %c '%%g'\n",
             unit, axis,

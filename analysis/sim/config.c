@@ -202,13 +202,13 @@ json_t *sim_config_json(const struct sim_config *config) {
     for (size_t i = 0; i < config->level_count; i++) {
         const struct level *level = &config->levels[i];
         struct geometry geometry = level_geometry(level, config->line_bytes);
-        json_array_append_new(
-            levels,
-            json_pack("{sIsIsIsssssf}", "bytes",
-                      (json_int_t)(geometry.sets * geometry.ways * config->line_bytes), "sets",
-                      (json_int_t)geometry.sets, "ways", (json_int_t)geometry.ways, "policy",
-                      policy_name(level->policy), "inclusion", inclusion_name(level->inclusion),
-                      "latency_cycles", config->latency_cycles[i]));
+        uint64_t bytes = geometry.sets * geometry.ways * config->line_bytes;
+        json_array_append_new(levels, json_pack("{sIsIsIsssssf}", "bytes", (json_int_t)bytes,
+                                                "sets", (json_int_t)geometry.sets, "ways",
+                                                (json_int_t)geometry.ways, "policy",
+                                                policy_name(level->policy), "inclusion",
+                                                inclusion_name(level->inclusion), "latency_cycles",
+                                                config->latency_cycles[i]));
     }
     return json_pack("{sssosIsssssssfsfsfsI}", "name", config->name, "levels", levels, "line_bytes",
                      (json_int_t)config->line_bytes, "prefetch",

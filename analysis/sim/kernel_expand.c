@@ -62,16 +62,18 @@ ALWAYS_INLINE size_t split(const struct batch *batch, size_t *index, unsigned li
     return count;
 }
 
-/* The one step that must go in order. What it stores never depends on what it loads. */
+/* The one step that must go in order. With `sticky`, a line stays marked as written for as long
+ * as it repeats. That drops more, but makes each step wait for the last, so it pays only where
+ * every size has a first level of its own. */
 ALWAYS_INLINE void recall(struct repeat_filter *restrict filter, struct chunk *restrict chunk,
-                          size_t count) {
+                          size_t count, bool sticky) {
     uint64_t mask = (filter->classes - 1) << EVENT_LINE_SHIFT;
 #pragma GCC unroll 8
     for (size_t i = 0; i < count; i++) {
         uint64_t event = chunk->events[i];
         uint64_t *last = (uint64_t *)((char *)filter->last + (event & mask));
-        chunk->before[i] = *last;
-        *last = event;
+        uint64_t before = chunk->before[i] = *last;
+        *last = event | (before & (sticky && (before ^ event) < 1 << EVENT_LINE_SHIFT));
     }
 }
 
@@ -83,7 +85,7 @@ ALWAYS_INLINE void keep_news(const struct chunk *chunk, size_t count, bool filte
         lanes event = lanes_load(chunk->events + i);
         unsigned news = count - i < LANES ? (1U << (count - i)) - 1 : ALL_LANES;
         if (filters) {
-            /* Another line, a write after a read, or part of a longer access. */
+            /* Another line, a line's first write, or part of a longer access. */
             lanes before = lanes_load(chunk->before + i);
             lanes change =
                 (event ^ before) & (event | ~(uint64_t)(EVENT_DIRTY | KEEP | EVENT_CONTINUES));
@@ -105,7 +107,7 @@ ALWAYS_INLINE size_t expand(const struct batch *given, unsigned line_shift,
     while (done < batch.count && out->count + EXPAND_HEADROOM <= out->capacity) {
         size_t count = split(&batch, &done, line_shift, &chunk, keeps_origins);
         if (filter->classes) {
-            recall(filter, &chunk, count);
+            recall(filter, &chunk, count, keeps_origins);
             keep_news(&chunk, count, true, origin, out, keeps_origins);
         } else {
             keep_news(&chunk, count, false, origin, out, keeps_origins);
