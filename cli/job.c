@@ -1,5 +1,6 @@
 #include "cli/job.h"
 
+#include "analysis/model/recorder.h"
 #include "analysis/results/folder.h"
 #include "cli/help.h"
 #include "cli/session.h"
@@ -108,6 +109,9 @@ static bool start_program(struct job *job, struct job_input *input, struct error
     input->launch = session_launch(input->argv);
     input->launch.input_path = option_text(job->arguments, OPTION_INPUT);
     input->launch.output_to_error = job->out == stdout;
+    input->launch.discard_output = input->is_repeat;
+    if (!input->launch.input_path && job->inputs.count > 1)
+        input->launch.input_path = "/dev/null";
     if (launch_check(&input->launch, 1, error) &&
         (job->inputs.count > 1 || session_relay_signals(error)))
         input->stream = tracer_open(&input->launch, &options, error);
@@ -160,11 +164,18 @@ bool job_open(struct job *job, struct job_input *input, struct profile *profile,
 }
 
 void job_close(struct job *job, struct job_input *input) {
-    const struct trace_outcome *outcome = input->argv ? tracer_outcome(input->stream) : NULL;
+    const struct trace_outcome *outcome =
+        input->argv && input->stream->ended ? tracer_outcome(input->stream) : NULL;
+    if (input->argv && !outcome)
+        tracer_kill(input->stream);
     note_flaw(job, input->stream->flaw);
+    if (outcome && input->is_repeat && ending_status(outcome->ending) != input->first_status)
+        note_flaw(job, "a program ended with another status when it was started again");
+    if (outcome && !input->is_repeat)
+        input->first_status = ending_status(outcome->ending);
     if (outcome && !outcome->started)
         note_flaw(job, "the program never reached the stretch to measure");
-    if (outcome && outcome->ending.exit_code)
+    if (outcome && outcome->ending.exit_code && !input->is_repeat)
         print_message(ANALYZE, "%s exited with status %d", input->argv[0],
                       outcome->ending.exit_code);
     stream_close(input->stream);
@@ -178,11 +189,8 @@ bool job_profile(struct job *job, struct job_input *input, struct profile *profi
         return false;
     if (!input->stream)
         return true;
-    struct sampler *sampler = sampler_new(&job->sampling, error);
-    struct consumer consumer = sampler_consumer(sampler);
-    bool ok = sampler && stream_feed(input->stream, &consumer, 1, error) &&
-              sampler_finish(sampler, input->stream, input->name, profile, error);
-    sampler_delete(sampler);
+    bool ok =
+        record_stream(input->stream, &job->sampling, job->wants_exact, input->name, profile, error);
     if (ok)
         job_close(job, input);
     return ok && (profile->accesses || fail(error, "%s made no access to measure%s%s", input->name,

@@ -15,6 +15,8 @@ struct job_input {
     const char *path; /* NULL for a program */
     char **argv;
     char *name;
+    bool is_repeat; /* a program's output is then left out */
+    int first_status;
     struct launch launch;
     struct stream *stream; /* while it is being read */
 };
@@ -23,6 +25,7 @@ struct job {
     const struct arguments *arguments;
     struct sim_config config;
     struct sampler_settings sampling;
+    bool wants_exact; /* of the profiles that it records */
     struct read_options reading;
     struct stretch stretch;
     ARRAY(struct job_input) inputs;
@@ -43,7 +46,7 @@ bool job_run(const struct arguments *arguments, enum job_form form, struct sim_c
 bool job_open(struct job *job, struct job_input *input, struct profile *profile,
               struct error *error);
 
-/* Closes a stream that has ended, and notes its flaw. */
+/* Closes the stream and notes its flaw. A program that has not ended is killed. */
 void job_close(struct job *job, struct job_input *input);
 
 /* Loads or samples the input's profile. Free it even after a failure. */

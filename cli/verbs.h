@@ -12,6 +12,13 @@ extern const struct command mrc_verb, hotspots_verb;
 /* verbs_results.c */
 extern const struct command curve_verb, report_verb, copies_verb;
 
-/* The sizes that were asked for, or 32K to 32M by doubling, rounded down to whole sets. */
-bool read_model_sizes(const struct arguments *arguments, uint64_t line_bytes, uint64_t ways,
-                      struct sizes *sizes, struct error *error);
+/* verbs_sharing.c */
+extern const struct command corun_verb, rank_verb;
+
+/* verbs_footprint.c */
+extern const struct command footprint_verb;
+
+/* Leaves the first input's footprints, and its line size, in a profile that must be freed. With
+ * `and_whole` the last is the whole run's, and a stored profile's own windows will do. */
+bool job_footprints(struct job *job, const struct windows *windows, bool and_whole,
+                    struct profile *profile, struct error *error);

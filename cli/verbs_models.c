@@ -14,8 +14,9 @@
 
 enum { MODEL_STATSTACK, MODEL_STATCACHE, MODEL_EXACT, MODEL_FOOTPRINT, MOST_WAYS = 1 << 20 };
 
-bool read_model_sizes(const struct arguments *arguments, uint64_t line_bytes, uint64_t ways,
-                      struct sizes *sizes, struct error *error) {
+/* The sizes that were asked for, or 32K to 32M by doubling, rounded down to whole sets. */
+static bool read_model_sizes(const struct arguments *arguments, uint64_t line_bytes, uint64_t ways,
+                             struct sizes *sizes, struct error *error) {
     uint64_t set_bytes = line_bytes * max_u64(ways, 1);
     if (!read_sizes(arguments, sizes, error))
         return false;
@@ -49,6 +50,20 @@ static bool estimate_from_profile(struct job *job, int model, struct sizes *size
     return ok;
 }
 
+static bool estimate_from_footprints(struct job *job, struct sizes *sizes,
+                                     struct estimate *estimates, struct error *error) {
+    struct windows windows =
+        windows_ladder(min_u64(sizes->bytes[0] / job->config.line_bytes, QUICK_WINDOW), 4);
+    struct profile profile;
+    bool ok = job_footprints(job, &windows, true, &profile, error) &&
+              read_model_sizes(job->arguments, profile.line_bytes, 0, sizes, error);
+    for (size_t i = 0; ok && i < sizes->count; i++)
+        estimates[i] = (struct estimate){
+            footprint_miss_ratio(&profile.footprints, sizes->bytes[i] / profile.line_bytes), NAN};
+    profile_free(&profile);
+    return ok;
+}
+
 static bool miss_ratio_curve(struct job *job, struct error *error) {
     static const char *const names[] = {"statstack", "statcache", "exact", "footprint"};
     struct sizes sizes;
@@ -63,7 +78,10 @@ static bool miss_ratio_curve(struct job *job, struct error *error) {
     if (shape.ways && model == MODEL_STATCACHE)
         return fail_usage(error, "--ways models LRU sets, so it does not go with statcache; sim "
                                  "--cache SIZE:WAYS:random simulates random ones");
-    if (!(model == MODEL_EXACT
+    if (shape.ways && model == MODEL_FOOTPRINT)
+        return fail_usage(error, "--ways needs stack distances, so use it with statstack or exact");
+    if (!(model == MODEL_FOOTPRINT ? estimate_from_footprints(job, &sizes, estimates, error)
+          : model == MODEL_EXACT
               ? estimate_exactly(job, &shape, estimates, error)
               : estimate_from_profile(job, model, &sizes, &shape, estimates, error)))
         return false;

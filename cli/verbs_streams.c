@@ -51,6 +51,7 @@ const struct command sim_verb = {
 
 static bool record(struct job *job, struct error *error) {
     struct profile profile;
+    job->wants_exact = option_text(job->arguments, OPTION_EXACT);
     if (job->out == stdout && isatty(STDOUT_FILENO))
         return fail_usage(error, "a profile is not text; name a file with -o FILE");
     bool ok = job_profile(job, &job->inputs.items[0], &profile, error) &&
@@ -64,6 +65,8 @@ static bool run_record(const struct arguments *arguments, struct error *error) {
            job_run(arguments, ONE_INPUT, sim_config_generic(), record, error);
 }
 
+static const struct option_group record_options = {"Options", {OPTION_EXACT}};
+
 const struct command record_verb = {
     .program = ANALYZE,
     .verb = "record",
@@ -71,7 +74,8 @@ const struct command record_verb = {
     .usage = "-o FILE [OPTIONS] TRACE\n-o FILE [OPTIONS] -- PROGRAM [ARG...]",
     .description = "Saves a sparse sample of reuse distances, with the instruction of each. The "
                    "models then answer from it in a moment, for any size.",
-    .groups = {&sampler_options, &access_options, &input_options, &stretch_options},
+    .groups = {&record_options, &sampler_options, &access_options, &input_options,
+               &stretch_options},
     .examples = "pirate-analyze record -o app.rdp -- ./app input.dat",
     .run = run_record,
 };

@@ -13,6 +13,8 @@
 /* Totals by role, then the time. */
 enum { TIME = ROLE_COUNT, TOTALS };
 
+enum { FEW_CYCLES = 20 };
+
 struct tally {
     size_t kept, rejected, complete_cycles;
     bool warm_capped;
@@ -122,8 +124,14 @@ static double clock_change(const struct tally *tally, const struct tally *larges
     return !(target < 0.9 * pirate) && !(fabs(change) > fabs(own)) ? own : change;
 }
 
+static bool is_uncertain(const struct tally *tally) {
+    const struct ratio_sum *cpi = &tally->spread[METRIC_CPI];
+    return cpi->groups >= MIN_CYCLES &&
+           ratio_sum_ci95(cpi) > MAX_UNCERTAINTY * ratio(cpi->top, cpi->bottom);
+}
+
 static void doubt_row(const struct rules *rules, const struct tally *tally,
-                      const struct tally *largest, struct row *row) {
+                      const struct tally *smallest, const struct tally *largest, struct row *row) {
     size_t total = tally->kept + tally->rejected;
     double fetch_share =
         ratio(tally->rejected_fetches, tally->rejected_fetches + tally->counts[ROLE_FETCHES]);
@@ -138,9 +146,13 @@ static void doubt_row(const struct rules *rules, const struct tally *tally,
     if (rules->schedule != SCHEDULE_FIXED && tally->complete_cycles < MIN_CYCLES)
         row_doubt(row, "under %d complete cycles were kept; try --schedule fixed or --repeat",
                   MIN_CYCLES);
-    else if (ratio(row->ci95[METRIC_CPI], row->values[METRIC_CPI]) > MAX_UNCERTAINTY)
+    else if (is_uncertain(tally))
         row_doubt(row, "the CPI varies so much between cycles that it is uncertain by over 5%%; "
                        "try --schedule fixed or --repeat");
+    else if (tally->kept < FEW_CYCLES && ((tally > smallest && is_uncertain(tally - 1)) ||
+                                          (tally < largest && is_uncertain(tally + 1))))
+        row_doubt(row, "its few cycles may have met one phase by chance, since a size beside it "
+                       "varies; try --schedule fixed or --repeat");
     if (tally->warm_capped)
         row_doubt(row, "a warm-up hit its cap");
     if (fabs(change) > MAX_CLOCK_CHANGE)
@@ -151,7 +163,7 @@ static void doubt_row(const struct rules *rules, const struct tally *tally,
 }
 
 static void fill_row(const struct rules *rules, const struct tally *tally,
-                     const struct tally *largest, struct row *row) {
+                     const struct tally *smallest, const struct tally *largest, struct row *row) {
     enum verdict shown = tally->kept ? VERDICT_KEPT : VERDICT_REJECTED;
     row->intervals_kept = tally->kept;
     row->intervals_rejected = tally->rejected;
@@ -176,7 +188,7 @@ static void fill_row(const struct rules *rules, const struct tally *tally,
     row->pirate_cpi = ratio(tally->pirate_cycles, tally->pirate_instructions);
     row->pirate_threads = tally->threads;
     row->cache_bytes_uncertainty = tally->uncertain_bytes;
-    doubt_row(rules, tally, largest, row);
+    doubt_row(rules, tally, smallest, largest, row);
 }
 
 static void set_slowdown_from_time(const struct tally *tally, const struct tally *largest,
@@ -207,7 +219,7 @@ bool judge_curve(const struct rules *rules, const struct intervals *intervals, s
     for (size_t first = 0; first < intervals->list.count;)
         first = add_cycle(rules, intervals, first, curve, tallies);
     for (size_t i = 0; i < curve->rows.count; i++) {
-        fill_row(rules, &tallies[i], largest, &curve->rows.items[i]);
+        fill_row(rules, &tallies[i], tallies, largest, &curve->rows.items[i]);
         if (rules->whole_runs)
             set_slowdown_from_time(&tallies[i], largest, &curve->rows.items[i]);
     }

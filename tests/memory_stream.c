@@ -1,5 +1,6 @@
 #include "tests/memory_stream.h"
 
+#include "analysis/model/recorder.h"
 #include "common/random.h"
 #include "tests/support.h"
 
@@ -58,11 +59,7 @@ struct stream *pattern_stream(line_pattern *pattern, uint64_t parameter, uint64_
 struct profile sample_stream(struct stream *stream, struct sampler_settings settings) {
     struct error error;
     struct profile profile;
-    struct sampler *sampler = sampler_new(&settings, &error);
-    struct consumer consumer = sampler_consumer(sampler);
-    assert_ok(sampler && stream_feed(stream, &consumer, 1, &error) &&
-              sampler_finish(sampler, stream, "pattern", &profile, &error));
-    sampler_delete(sampler);
+    assert_ok(record_stream(stream, &settings, false, "pattern", &profile, &error));
     stream_close(stream);
     return profile;
 }

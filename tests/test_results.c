@@ -16,6 +16,9 @@ static void each_stored_format_version_opens_whole(void **state) {
     assert_int_equal(profile.samples.count, 500);
     assert_int_equal(profile.instructions, 500);
     assert_int_equal(profile.lines, 100);
+    assert_int_equal(profile.footprints.list.count, 3);
+    assert_true(profile.reuses.list.count == 1 &&
+                profile.reuses.list.items[0].stack_distance == 99);
     assert_near(cell("m.csv", 0, "miss_ratio"), 1, 1e-9);
     assert_near(cell("m.csv", 1, "miss_ratio"), 0.2, 1e-9);
     profile_free(&profile);

@@ -24,6 +24,8 @@ void profile_free(struct profile *profile) {
     free(profile->sites.items);
     free(profile->command);
     free(profile->flaw);
+    free(profile->reuses.list.items);
+    free(profile->footprints.list.items);
     *profile = (struct profile){0};
 }
 
@@ -66,6 +68,43 @@ static void write_samples(const struct profile *profile, struct encoder *out) {
     }
 }
 
+/* Means are stored in sixteenths. */
+static void write_exact_parts(const struct profile *profile, struct encoder *out) {
+    encode_number(out, profile->reuses.list.count);
+    for (size_t i = 0; i < profile->reuses.list.count; i++) {
+        const struct reuse_group *group = &profile->reuses.list.items[i];
+        encode_number(out, real_to_count(group->count));
+        encode_number(out, real_to_count(16 * group->stack_distance));
+        encode_number(out, real_to_count(16 * group->reuse_distance));
+    }
+    encode_number(out, profile->footprints.list.count);
+    for (size_t i = 0; i < profile->footprints.list.count; i++) {
+        const struct footprint *footprint = &profile->footprints.list.items[i];
+        encode_number(out, footprint->window);
+        encode_number(out, real_to_count(16 * footprint->mean));
+        encode_numbers(out, footprint->quantiles, FOOTPRINT_QUANTILES);
+    }
+}
+
+static void read_exact_parts(struct profile *profile, struct decoder *in) {
+    for (uint64_t count = decode_number(in, MAX_SAMPLES); count && !in->failed; count--) {
+        struct reuse_group group = {.count = (double)decode_number(in, profile->accesses)};
+        group.stack_distance = (double)decode_number(in, 16 * MAX_ACCESSES) / 16;
+        group.reuse_distance = (double)decode_number(in, 16 * profile->accesses) / 16;
+        decode_check(in, array_push(&profile->reuses.list, group, in->error));
+    }
+    struct footprint footprint = {0};
+    for (uint64_t count = decode_number(in, MAX_WINDOWS + 1); count && !in->failed; count--) {
+        uint64_t shorter = footprint.window;
+        footprint.window = decode_number(in, profile->accesses);
+        footprint.mean = (double)decode_number(in, 16 * MAX_ACCESSES) / 16;
+        for (size_t i = 0; i < FOOTPRINT_QUANTILES; i++)
+            footprint.quantiles[i] = decode_number(in, MAX_ACCESSES);
+        decode_require(in, footprint.window > shorter);
+        decode_check(in, array_push(&profile->footprints.list, footprint, in->error));
+    }
+}
+
 bool profile_write(const struct profile *profile, FILE *file, struct error *error) {
     struct encoder out = {.error = error};
     const uint64_t header[] = {PROFILE_FORMAT_VERSION, profile->line_bytes, profile->accesses,
@@ -88,6 +127,7 @@ bool profile_write(const struct profile *profile, FILE *file, struct error *erro
         encode_number(&out, profile->sites.items[i].cold_misses);
     }
     write_samples(profile, &out);
+    write_exact_parts(profile, &out);
     return encoder_finish(&out, file);
 }
 
@@ -177,6 +217,7 @@ bool profile_read(struct profile *profile, struct input *input, struct error *er
     profile->flaw = decode_text(&in);
     read_places(profile, &in);
     read_samples(profile, &in);
+    read_exact_parts(profile, &in);
     return decoder_finish(&in);
 }
 

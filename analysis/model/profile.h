@@ -1,6 +1,8 @@
 /* A reuse profile: a sparse sample of a run's reuse distances. docs/formats.md gives the file. */
 #pragma once
 
+#include "analysis/model/footprint.h"
+#include "analysis/model/reuses.h"
 #include "analysis/symbols.h"
 #include "analysis/trace/input.h"
 #include "analysis/trace/stream.h"
@@ -44,6 +46,9 @@ struct profile {
     ARRAY(struct profile_module) modules; /* module n is item n - 1 */
     /* Accesses that were the first to a line, by time in slots of 2^cold_shift accesses. */
     uint64_t cold_shift, cold_misses[COLD_SLOTS];
+    /* Only where it was recorded exactly. The last footprint is the whole run's. */
+    struct reuse_groups reuses;
+    struct footprints footprints;
 };
 
 void profile_free(struct profile *profile);

@@ -53,7 +53,8 @@ bool runner_step(struct runner *runner, size_t events, struct error *error) {
     runner->kernels.run_hierarchy(runner->hierarchy, runner->core, first, count);
     runner->next_event += count;
     /* A batch's instructions are spread evenly over its accesses. */
-    double each = runner->batch.instructions
+    runner->has_instructions |= runner->batch.instructions > 0;
+    double each = runner->has_instructions
                       ? (double)runner->batch.instructions / (double)runner->batch.count
                       : runner->instructions_an_access;
     runner->fractional_instructions += each * (double)accesses;

@@ -12,6 +12,7 @@ struct runner {
     struct stream *stream;
     uint64_t space;                /* keeps its lines apart from other cores' */
     double instructions_an_access; /* assumed where the stream has none; may be 0 */
+    bool has_instructions;
     double fractional_instructions;
 
     struct batch batch;

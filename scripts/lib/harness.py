@@ -44,7 +44,7 @@ class Workspace:
             return self.binary(int(size * scale))
 
         if name == "sort":
-            return ["sort", "--parallel=1", "-S", "200M", self.text(int(150_000 * scale))]
+            return ["sort", "--parallel=1", "-S", "200M", self.text(int(170_000 * scale))]
         if name == "sqlite3":
             return ["sqlite3", ":memory:", _SQL.format(rows=40_000, lookups=int(100_000 * scale))]
         if name == "perl":

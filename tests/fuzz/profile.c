@@ -1,8 +1,19 @@
 /* The checksum would turn every mutation away, so it is mended first, and the models then run. */
 #include "analysis/model/encoding.h"
+#include "analysis/model/sharing.h"
 #include "analysis/model/statcache.h"
 #include "analysis/model/statstack.h"
 #include "tests/fuzz/fuzz.h"
+
+static void share_with_itself(const struct profile *profile, enum sharing_model model) {
+    struct sim_config config = sim_config_generic();
+    struct sharer sharer;
+    struct share shares[2];
+    struct error error;
+    if (sharer_init(&sharer, profile, model, &config, 3, &error))
+        sharing_predict((const struct sharer *[]){&sharer, &sharer}, 2, &config, shares);
+    sharer_free(&sharer);
+}
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     struct error error;
@@ -23,6 +34,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
                                 estimates, &error));
         require(estimates[0].miss_ratio <= 1 && estimates[1].miss_ratio >= 0);
         require(statcache_curve(&profile, &shape, estimates, &error));
+        share_with_itself(&profile, size % 2 ? SHARING_PAW : SHARING_STATCC);
     }
     profile_free(&profile);
     input_close(input);

@@ -1,0 +1,296 @@
+#include "analysis/model/footprint.h"
+
+#include "analysis/model/miss_curve.h"
+#include "common/map.h"
+#include "common/numbers.h"
+
+#include <string.h>
+
+enum {
+    LONGEST_INTERVAL = 1024,
+    PARTITION_SHARE = 200, /* a partition holds at most this part of the lines used since */
+    BIN_BITS = 7,
+    BINS = 34 << BIN_BITS,
+    LOOKAHEAD = 16,
+};
+
+#define NEVER (INT64_MIN / 2)
+
+/* Lines whose last uses count as all being at `time`, the latest of them. */
+struct partition {
+    int64_t time;
+    uint64_t lines;
+};
+
+struct first_use {
+    int64_t time, last_time;
+};
+
+struct tally {
+    uint64_t window, least, most;
+    double sum;
+    uint64_t counts[BINS];
+};
+
+/* Short and long windows have one each, so that the long ones get long intervals. */
+struct scale {
+    struct tally *tallies;
+    size_t tally_count;
+    int64_t interval, start, now;
+    struct map last_use;          /* line to time plus one */
+    ARRAY(struct partition) past; /* oldest first */
+    size_t merged_count;
+    ARRAY(struct first_use) firsts;
+    uint32_t last_uses[LONGEST_INTERVAL];
+    int32_t changes[LONGEST_INTERVAL];
+    uint64_t changed[LONGEST_INTERVAL / 64];
+};
+
+struct footprint_meter {
+    unsigned line_shift;
+    struct scale scales[2];
+    struct tally tallies[];
+};
+
+struct windows windows_ladder(uint64_t shortest, unsigned steps) {
+    struct windows windows = {0};
+    for (unsigned step = 0; step < 40 * steps && windows.count < MAX_WINDOWS; step++) {
+        uint64_t length = (uint64_t)llround((double)shortest * exp2((double)step / steps));
+        if (!windows.count || length > windows.lengths[windows.count - 1])
+            windows.lengths[windows.count++] = length;
+    }
+    return windows;
+}
+
+struct footprint_meter *footprint_meter_new(uint64_t line_bytes, const struct windows *windows,
+                                            struct error *error) {
+    struct footprint_meter *meter =
+        allocate(1, sizeof *meter + windows->count * sizeof(struct tally), error);
+    for (size_t i = 0; meter && i < windows->count; i++) {
+        struct scale *scale = &meter->scales[windows->lengths[i] >= QUICK_WINDOW];
+        meter->line_shift = log2_u64(line_bytes);
+        meter->tallies[i].window = windows->lengths[i];
+        meter->tallies[i].least = UINT64_MAX;
+        if (!scale->tally_count++) {
+            scale->tallies = &meter->tallies[i];
+            scale->interval = (int64_t)min_u64(windows->lengths[i], LONGEST_INTERVAL);
+        }
+    }
+    return meter;
+}
+
+void footprint_meter_delete(struct footprint_meter *meter) {
+    for (size_t i = 0; meter && i < COUNT_OF(meter->scales); i++) {
+        map_free(&meter->scales[i].last_use);
+        free(meter->scales[i].past.items);
+        free(meter->scales[i].firsts.items);
+    }
+    free(meter);
+}
+
+/* The first partition from that time on. */
+static size_t partition_from(const struct scale *scale, int64_t time) {
+    const struct partition *at = scale->past.items;
+    size_t count = scale->past.count;
+    for (; count > 1; count -= count / 2)
+        at += (count / 2) & -(size_t)(at[count / 2 - 1].time < time);
+    return count ? (size_t)(at - scale->past.items) + (at->time < time) : 0;
+}
+
+static void change_at(struct scale *scale, int64_t time, int32_t lines) {
+    size_t at = (size_t)(time - scale->start);
+    scale->changes[at] += lines;
+    scale->changed[at / 64] |= UINT64_C(1) << at % 64;
+}
+
+/* Counts the windows that end in [from, to), but for those that would start before the stream. */
+static void count_windows(struct tally *tally, int64_t from, int64_t to, uint64_t lines) {
+    from = from < (int64_t)tally->window - 1 ? (int64_t)tally->window - 1 : from;
+    if (from >= to)
+        return;
+    tally->counts[log_bin(lines, BIN_BITS)] += (uint64_t)(to - from);
+    tally->sum += (double)(int64_t)lines * (double)(to - from);
+    tally->least = min_u64(tally->least, lines);
+    tally->most = max_u64(tally->most, lines);
+}
+
+/* Slides one length over the interval. `lines` is its footprint before that, and `oldest` the first
+ * partition in it. A first use adds a line when it happens, or if the line's old use is still in
+ * the window then, when that leaves. */
+static void slide(struct scale *scale, struct tally *tally, size_t oldest, uint64_t lines) {
+    int64_t window = (int64_t)tally->window, from = scale->start;
+    for (size_t i = oldest;
+         i < scale->past.count && scale->past.items[i].time + window < scale->now; i++)
+        change_at(scale, scale->past.items[i].time + window, -(int32_t)scale->past.items[i].lines);
+    size_t kept = 0;
+    for (size_t i = 0; i < scale->firsts.count;
+         i++) { /* what is dropped matters to no longer window */
+        scale->firsts.items[kept] = scale->firsts.items[i];
+        kept += scale->firsts.items[i].last_time + window < scale->now;
+    }
+    scale->firsts.count = kept;
+    for (const struct first_use *use = scale->firsts.items; kept--; use++)
+        change_at(scale, use->last_time + window > use->time ? use->last_time + window : use->time,
+                  1);
+    for (size_t word = 0; (int64_t)word * 64 < scale->interval; word++) {
+        for (; scale->changed[word]; scale->changed[word] &= scale->changed[word] - 1) {
+            size_t at = word * 64 + (size_t)__builtin_ctzll(scale->changed[word]);
+            count_windows(tally, from, scale->start + (int64_t)at, lines);
+            from = scale->start + (int64_t)at;
+            lines += (uint64_t)(int64_t)scale->changes[at];
+            scale->changes[at] = 0;
+        }
+    }
+    count_windows(tally, from, scale->now, lines);
+}
+
+/* Newest first. What no window reaches any more becomes one partition. */
+static void merge_partitions(struct scale *scale) {
+    struct partition *past = scale->past.items;
+    int64_t horizon = scale->now - (int64_t)scale->tallies[scale->tally_count - 1].window - 1;
+    size_t to = scale->past.count - 1;
+    uint64_t newer = 0;
+    for (size_t from = to; from-- > 0;) {
+        if (!past[from].lines || (past[to].lines + past[from].lines) * PARTITION_SHARE <= newer ||
+            past[to].time < horizon) {
+            past[to].lines += past[from].lines;
+        } else {
+            newer += past[to].lines;
+            past[--to] = past[from];
+        }
+    }
+    scale->merged_count = scale->past.count -= to;
+    memmove(past, past + to, scale->past.count * sizeof *past);
+}
+
+static bool close_interval(struct scale *scale, struct error *error) {
+    size_t first_count = scale->firsts.count, oldest = scale->past.count;
+    /* The second half of `firsts` remembers each one's partition, since sliding thins out the
+     * first. */
+    if (!array_reserve(&scale->firsts, 2 * first_count, error) ||
+        !array_reserve(&scale->past, oldest + LONGEST_INTERVAL, error))
+        return false;
+    struct first_use *firsts = scale->firsts.items;
+    for (size_t i = 0; i < first_count; i++) {
+        bool is_new = firsts[i].last_time == NEVER;
+        size_t partition = is_new ? 0 : partition_from(scale, firsts[i].last_time);
+        firsts[first_count + i].time = is_new ? NEVER : (int64_t)partition;
+        firsts[i].last_time = is_new ? NEVER : scale->past.items[partition].time;
+    }
+    uint64_t lines = 0;
+    for (struct tally *tally = scale->tallies;
+         tally < scale->tallies + scale->tally_count && (int64_t)tally->window <= scale->now;
+         tally++) {
+        for (;
+             oldest && scale->past.items[oldest - 1].time + (int64_t)tally->window >= scale->start;
+             oldest--)
+            lines += scale->past.items[oldest - 1].lines;
+        slide(scale, tally, oldest, lines);
+    }
+    for (size_t i = first_count; i < 2 * first_count; i++) {
+        if (firsts[i].time != NEVER)
+            scale->past.items[firsts[i].time].lines--;
+    }
+    for (int64_t time = scale->start; time < scale->now; time++) {
+        uint32_t *count = &scale->last_uses[time - scale->start];
+        scale->past.items[scale->past.count] = (struct partition){time, *count};
+        scale->past.count += *count != 0;
+        *count = 0;
+    }
+    if (scale->past.count > scale->merged_count + scale->merged_count / 2 + 8)
+        merge_partitions(scale);
+    scale->firsts.count = 0;
+    scale->start = scale->now;
+    return true;
+}
+
+/* Takes accesses up to the interval's end, or as far as there is room. */
+static size_t take_some(struct scale *scale, const struct batch *batch, size_t from,
+                        unsigned line_shift) {
+    struct map map = scale->last_use;
+    struct first_use *firsts = scale->firsts.items;
+    size_t count = scale->firsts.count,
+           end =
+               min_u64(batch->count, from + (size_t)(scale->start + scale->interval - scale->now));
+    const int64_t start = scale->start;
+    int64_t now = scale->now;
+    for (; from < end && count + ACCESS_MAX_BYTES < scale->firsts.capacity; from++, now++) {
+        struct line_span span = batch_lines(batch, from, line_shift);
+        if (from + LOOKAHEAD < batch->count)
+            __builtin_prefetch(&map.entries[map_home(
+                &map, (batch->addresses[from + LOOKAHEAD] ^ batch->space) >> line_shift)]);
+        scale->last_uses[now - start] = (uint32_t)span.more + 1;
+        for (uint64_t line = span.first; line <= span.first + span.more; line++) {
+            uint64_t *slot = map_slot(&map, line);
+            int64_t last = *slot ? (int64_t)*slot - 1 : NEVER;
+            bool is_first = last < start;
+            *slot = (uint64_t)now + 1;
+            firsts[count] = (struct first_use){now, last};
+            count += is_first;
+            scale->last_uses[is_first ? now - start : last - start] -= !is_first;
+        }
+    }
+    scale->last_use = map;
+    scale->firsts.count = count;
+    scale->now = now;
+    return from;
+}
+
+static bool take(void *context, const struct batch *batch, struct error *error) {
+    struct footprint_meter *meter = context;
+    for (struct scale *scale = meter->scales;
+         !batch->warming && scale < meter->scales + COUNT_OF(meter->scales); scale++) {
+        for (size_t done = 0; scale->tally_count && done < batch->count;) {
+            if (!array_reserve(&scale->firsts, scale->firsts.count + 2 * ACCESS_MAX_BYTES, error) ||
+                !map_reserve(&scale->last_use, scale->last_use.count + scale->firsts.capacity,
+                             error))
+                return false;
+            done = take_some(scale, batch, done, meter->line_shift);
+            if (scale->now - scale->start == scale->interval && !close_interval(scale, error))
+                return false;
+        }
+    }
+    return true;
+}
+
+struct consumer footprint_consumer(struct footprint_meter *meter) {
+    return (struct consumer){take, meter};
+}
+
+static struct footprint summarise(const struct tally *tally, uint64_t windows) {
+    struct footprint footprint = {.window = tally->window, .mean = tally->sum / (double)windows};
+    uint64_t below = 0;
+    for (size_t quantile = 0, bin = 0; quantile < FOOTPRINT_QUANTILES; quantile++) {
+        uint64_t rank = (windows * quantile + FOOTPRINT_QUANTILES - 2) / (FOOTPRINT_QUANTILES - 1);
+        for (; bin + 1 < BINS && below + tally->counts[bin] < rank; bin++)
+            below += tally->counts[bin];
+        uint64_t middle = (log_bin_start(bin, BIN_BITS) + log_bin_start(bin + 1, BIN_BITS) - 1) / 2;
+        footprint.quantiles[quantile] = min_u64(max_u64(middle, tally->least), tally->most);
+    }
+    footprint.quantiles[FOOTPRINT_QUANTILES - 1] = tally->most;
+    return footprint;
+}
+
+bool footprint_finish(struct footprint_meter *meter, bool and_whole, struct footprints *footprints,
+                      struct error *error) {
+    struct footprint whole = {0};
+    for (struct scale *scale = meter->scales; scale < meter->scales + COUNT_OF(meter->scales);
+         scale++) {
+        if (scale->now > scale->start && !close_interval(scale, error))
+            return false;
+        if (scale->tally_count)
+            whole = (struct footprint){.window = (uint64_t)scale->now,
+                                       .mean = (double)scale->last_use.count};
+        for (size_t i = 0;
+             i < scale->tally_count && scale->tallies[i].window + and_whole <= whole.window; i++) {
+            if (!array_push(
+                    &footprints->list,
+                    summarise(&scale->tallies[i], whole.window - scale->tallies[i].window + 1),
+                    error))
+                return false;
+        }
+    }
+    for (size_t i = 0; i < FOOTPRINT_QUANTILES; i++)
+        whole.quantiles[i] = (uint64_t)whole.mean;
+    return !and_whole || !whole.window || array_push(&footprints->list, whole, error);
+}

@@ -1,0 +1,165 @@
+/* Footprints, and programs that share a cache. */
+#include "analysis/model/footprint.h"
+#include "tests/memory_stream.h"
+#include "tests/support.h"
+
+#define MACHINE "--cache 64K:full:lru --latency 1,10 "
+
+/* Counts every window, by sliding a table of how often each line is in it. */
+static void count_every_window(uint64_t lines, uint64_t accesses, uint64_t window,
+                               uint64_t *sizes) {
+    uint32_t *inside = calloc(2 * lines + 3, sizeof *inside);
+    uint64_t distinct = 0;
+    expect(inside, "out of memory");
+    for (uint64_t end = 0; end < accesses; end++) {
+        distinct += !inside[skewed_lines(end, lines)]++;
+        if (end >= window)
+            distinct -= !--inside[skewed_lines(end - window, lines)];
+        if (end + 1 >= window)
+            sizes[end + 1 - window] = distinct;
+    }
+    free(inside);
+    qsort(sizes, accesses - window + 1, sizeof *sizes, compare_u64);
+}
+
+static void assert_within_precision(double value, double truth) {
+    assert_near(value, truth, truth < 200 ? 1e-9 : FOOTPRINT_PRECISION * truth);
+}
+
+static void footprints_agree_with_counting_every_window(void **state) {
+    enum { ACCESSES = 60001 };
+    const struct windows windows = {
+        11, {1, 2, 7, 100, 255, 300, 1024, 5000, 33333, ACCESSES, ACCESSES + 1}};
+    uint64_t *sizes = calloc(ACCESSES, sizeof *sizes);
+    (void)state;
+    expect(sizes, "out of memory");
+    for (uint64_t lines = 3; lines < 1000000; lines *= 30) {
+        struct error error;
+        struct footprints footprints = {0};
+        struct footprint_meter *meter = footprint_meter_new(64, &windows, &error);
+        struct consumer consumer = footprint_consumer(meter);
+        struct stream *stream = pattern_stream(skewed_lines, lines, ACCESSES);
+        assert_ok(meter && stream_feed(stream, &consumer, 1, &error) &&
+                  footprint_finish(meter, false, &footprints, &error));
+        assert_int_equal(footprints.list.count, windows.count - 1);
+        for (const struct footprint *footprint = footprints.list.items;
+             footprint < footprints.list.items + footprints.list.count; footprint++) {
+            uint64_t count = ACCESSES - footprint->window + 1;
+            double sum = 0;
+            count_every_window(lines, ACCESSES, footprint->window, sizes);
+            for (size_t i = 0; i < count; i++)
+                sum += (double)sizes[i];
+            assert_near(footprint->mean, sum / (double)count,
+                        FOOTPRINT_PRECISION * footprint->mean);
+            for (size_t q = 0; q < FOOTPRINT_QUANTILES; q++)
+                assert_within_precision((double)footprint->quantiles[q],
+                                        (double)sizes[max_u64((count * q + 19) / 20, 1) - 1]);
+        }
+        free(footprints.list.items);
+        footprint_meter_delete(meter);
+        stream_close(stream);
+    }
+    free(sizes);
+}
+
+static void footprints_give_a_table_a_picture_and_a_miss_ratio_curve(void **state) {
+    (void)state;
+    write_pattern("cycle.din", cyclic_lines, 150, 10000);
+    write_pattern("uniform.din", uniform_lines, 4096, 400000);
+    shell_ok("pirate-analyze footprint --windows 1K,10 --plot f.svg cycle.din >f.csv; grep -q "
+             "median f.svg\n"
+             "printf 'r 38 10\\nr 40 1\\nr 0 1\\n' | pirate-analyze footprint --windows 1,2 - "
+             ">straddle.csv\n"
+             "pirate-analyze mrc --model footprint --sizes 64K,128K,1M uniform.din >m.csv\n"
+             "pirate-analyze record --exact -o u.rdp uniform.din; pirate-analyze mrc --model "
+             "footprint --sizes 128K u.rdp >p.csv");
+    assert_near(cell("f.csv", 0, "min_bytes"), 10 * 64, 0);
+    assert_near(cell("f.csv", 1, "max_bytes"), 150 * 64, 0);
+    assert_near(cell("straddle.csv", 0, "mean_bytes"), 64 * 4 / 3.0, 0.01);
+    assert_near(cell("straddle.csv", 1, "min_bytes"), 128, 0);
+    assert_near(cell("m.csv", 0, "miss_ratio"), 0.75, 0.03);
+    assert_near(cell("m.csv", 1, "miss_ratio"), 0.5, 0.03);
+    assert_near(cell("m.csv", 2, "miss_ratio"), 4096 / 400000.0, 1e-9);
+    assert_near(cell("p.csv", 0, "miss_ratio"), 0.5, 0.06);
+}
+
+static void two_like_programs_get_half_of_the_cache_each_under_every_model(void **state) {
+    static const char *const models[] = {"sim", "statcc", "paw"};
+    (void)state;
+    write_pattern("a.din", uniform_lines, 2048, 200000);
+    write_pattern("short.din", uniform_lines, 2048, 70000);
+    for (size_t i = 0; i < COUNT_OF(models); i++) {
+        shell_ok("pirate-analyze corun --model %s " MACHINE "a.din short.din >c.csv", models[i]);
+        for (size_t row = 0; row < 2; row++) {
+            assert_near(cell("c.csv", row, "solo_miss_ratio"), 0.5, 0.02);
+            assert_near(cell("c.csv", row, "miss_ratio"), 0.75, 0.02);
+            assert_near(cell("c.csv", row, "cpi"), 1 + 1 + 9 * 0.75, 0.2);
+            assert_near(cell("c.csv", row, "occupancy_bytes"), 32 * KIB, 1500);
+        }
+    }
+}
+
+static void the_models_follow_the_simulation_where_speeds_differ(void **state) {
+    static const char *const models[] = {"statcc", "paw"};
+    (void)state;
+    write_pattern("small.din", uniform_lines, 600, 300000);
+    write_pattern("large.din", uniform_lines, 3000, 100000);
+    write_pattern("stream.din", cyclic_lines, 50000, 100000);
+    shell_ok("pirate-analyze corun --model sim " MACHINE "small.din large.din stream.din >sim.csv");
+    for (size_t i = 0; i < COUNT_OF(models); i++) {
+        shell_ok("pirate-analyze corun --model %s " MACHINE "small.din large.din stream.din >c.csv",
+                 models[i]);
+        for (size_t row = 0; row < 3; row++)
+            assert_near(cell("c.csv", row, "cpi") / cell("sim.csv", row, "cpi"), 1, 0.04);
+    }
+    assert_true(cell("sim.csv", 0, "slowdown") > 2);
+}
+
+static void programs_are_simulated_together_and_a_shorter_one_speaks_once(void **state) {
+    (void)state;
+    struct outcome_text outcome =
+        shell_ok("pirate-analyze corun --model sim --size 1536K -o c.csv -- subject read 60 -- sh "
+                 "-c 'echo hello; exec subject read 20'");
+    assert_string_equal(outcome.out, "hello\n");
+    assert_true(cell("c.csv", 0, "solo_miss_ratio") < 0.03 && cell("c.csv", 0, "miss_ratio") > 0.3);
+}
+
+static void what_is_assumed_or_missing_is_said(void **state) {
+    (void)state;
+    write_pattern("a.din", uniform_lines, 2048, 5000);
+    assert_refused("grep ^0 a.din >bare.din; pirate-analyze corun --model sim " MACHINE
+                   "--instructions-per-access 5 bare.din a.din >c.csv",
+                   0, "assuming 5 instructions");
+    assert_near(cell("c.csv", 0, "solo_cpi"), 1 + (1 + 9 * cell("c.csv", 0, "solo_miss_ratio")) / 5,
+                1e-6);
+    assert_refused(
+        "pirate-analyze record -o a.rdp a.din; pirate-analyze corun --model paw a.rdp a.rdp", 1,
+        "--exact");
+    assert_refused("pirate-analyze corun --model sim a.rdp a.din", 1, "needs a trace or a program");
+    assert_refused("pirate-analyze corun --model sim - a.din <a.din", 2, "not a pipe");
+    assert_refused("pirate-analyze rank --group 3 a.rdp a.rdp", 2, "--group");
+}
+
+static void rank_pairs_each_large_program_with_a_small_one(void **state) {
+    (void)state;
+    write_pattern("big1", uniform_lines, 900, 100000);
+    write_pattern("big2", uniform_lines, 850, 100000);
+    write_pattern("tiny1", uniform_lines, 20, 100000);
+    write_pattern("tiny2", uniform_lines, 30, 100000);
+    assert_contains(shell_ok("pirate-analyze rank " MACHINE "big1 big2 tiny1 tiny2 >r.csv").err,
+                    "suggested group 2 of 2");
+    assert_int_equal(row_count("r.csv"), 6);
+    assert_string_equal(cell_text("r.csv", 5, "programs").text, "big1 + big2");
+    assert_near(cell("r.csv", 0, "slowdown"), 1, 1e-3);
+    shell_ok("[ $(grep -c 'big.*tiny.*,yes' r.csv) = 2 ]");
+}
+
+int main(void) {
+    return RUN_TESTS(TEST(footprints_agree_with_counting_every_window),
+                     TEST(footprints_give_a_table_a_picture_and_a_miss_ratio_curve),
+                     TEST(two_like_programs_get_half_of_the_cache_each_under_every_model),
+                     TEST(the_models_follow_the_simulation_where_speeds_differ),
+                     TEST(programs_are_simulated_together_and_a_shorter_one_speaks_once),
+                     TEST(what_is_assumed_or_missing_is_said),
+                     TEST(rank_pairs_each_large_program_with_a_small_one));
+}
