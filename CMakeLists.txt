@@ -11,7 +11,7 @@ endif()
 
 option(BUILD_TESTING "Build the tests, if cmocka is there" ON)
 option(PIRATE_STRICT "Turn warnings in the source into errors" OFF)
-option(PIRATE_RUN_ONLY "Configure for pirate-run alone, which needs no LAPACKE" OFF)
+option(PIRATE_RUN_ONLY "Configure for pirate-run alone" OFF)
 set(PIRATE_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined")
 
 set(CMAKE_C_STANDARD 17)
