@@ -33,7 +33,7 @@ struct channel_slot {
 };
 
 struct channel {
-    _Alignas(CHANNEL_ALIGNMENT) uint32_t infos[CHANNEL_RING_ACCESSES];
+    uint32_t infos[CHANNEL_RING_ACCESSES];
     uint64_t addresses[CHANNEL_RING_ACCESSES];
 
     _Alignas(128) _Atomic uint64_t produced; /* slots */

@@ -12,10 +12,12 @@
 
 /* Valgrind's callbacks take no context, so the one tracer is static. So is its memory: the
  * tool is linked below 4G, which lets half a word hold an address in it. */
-static struct channel channel_place;
+static struct {
+    _Alignas(CHANNEL_ALIGNMENT) struct channel channel; /* has its pages to itself */
+} channel_place;
 static struct buffer buffer;
 static struct tracer tracer = {.buffer = &buffer,
-                               .channel = &channel_place,
+                               .channel = &channel_place.channel,
                                .socket = -1,
                                .memory = -1,
                                .site_count = 1,
