@@ -82,7 +82,7 @@ void explain_empty_curve(const struct result *result, struct error *error) {
     uint64_t llc_bytes = (uint64_t)json_integer_value(json_object_get(result->run, "llc_bytes"));
     if (largest->status != STATUS_REJECTED)
         error_set(error, ERROR_FAILURE, "no size could be measured: %s",
-                  flaw ? flaw : largest->note);
+                  flaw && !strstr(largest->note, flaw) ? flaw : largest->note);
     else if (largest->cache_bytes < llc_bytes)
         error_set(error, ERROR_FAILURE,
                   "no size could be measured: even at %s, %s.\n  This LLC is %s; try --sizes "
