@@ -44,7 +44,7 @@ static void the_target_is_pinned_and_one_that_strays_is_rejected(void **state) {
     shell_ok("cpus() { pirate-run %1$s --dry-run | python3 -c \"import json, sys; "
              "print(*json.load(sys.stdin)['$1'], sep=',')\"; }\n"
              "pirate-run %1$s --schedule fixed --sizes 32M -o pinned -- python3 -c 'import os; "
-             "print(*sorted(os.sched_getaffinity(0)), sep=\",\")' >own\n"
+             "print(*sorted(os.sched_getaffinity(0)), sep=\",\"); sum(range(10**7))' >own\n"
              "cpus target_cpus | cmp - own\n"
              "pirate-run %1$s --schedule fixed --interval 1h --sizes 32M -o r -- taskset -c $(cpus "
              "pirate_cpus) subject spin 200 || [ $? = 125 ]",
@@ -67,11 +67,15 @@ static void breakpoints_bound_the_stretch_in_a_position_independent_program(void
 static void every_run_gets_the_same_input_or_the_run_is_refused(void **state) {
     (void)state;
     shell_ok("printf 'a\\nb\\n' >in");
-    struct outcome_text outcome = measure("--schedule fixed --sizes 16M,32M -- cat <in");
+    struct outcome_text outcome =
+        measure("--schedule fixed --sizes 16M,32M -- sh -c 'cat; subject spin 200' <in");
     assert_string_equal(outcome.out, "a\nb\na\nb\n");
     assert_contains(outcome.err, "will run 2 times");
-    assert_string_equal(measure("--schedule fixed --sizes 32M --repeat 2 --input in -- cat").out,
-                        "a\nb\na\nb\n");
+    assert_string_equal(
+        measure(
+            "--schedule fixed --sizes 32M --repeat 2 --input in -- sh -c 'cat; subject spin 200'")
+            .out,
+        "a\nb\na\nb\n");
     outcome = shell("echo | pirate-run %s --repeat 2 -- touch started; ls", software_pmu());
     assert_contains(outcome.err, "--input FILE");
     assert_null(strstr(outcome.out, "started"));
@@ -93,25 +97,27 @@ static void a_paused_target_and_its_children_finish_with_their_status(void **sta
 
 static void an_attached_process_is_counted_whole_and_gets_its_affinity_back(void **state) {
     (void)state;
-    shell_ok("subject spin-threads 60000 & pid=$!; trap 'kill $pid' EXIT\n"
+    /* Only its second thread works, so counting the first alone gives next to nothing. */
+    shell_ok("python3 -c 'import threading; threading.Thread(target=any, args=[iter(int, "
+             "1)]).start()' &\n"
+             "pid=$!; trap 'kill $pid' EXIT\n"
              "await '[ $(ls /proc/$pid/task | wc -l) = 2 ]'; grep -h Cpus_allowed: "
              "/proc/$pid/task/*/status >before\n"
              "pirate-run %s --pid $pid --duration 600ms --sizes 32M --interval 20ms -o r\n"
              "grep -h Cpus_allowed: /proc/$pid/task/*/status | cmp - before",
              software_pmu());
-    assert_true(cell("r/intervals.csv", 1, "instructions") >
-                0.6 * cell("r/intervals.csv", 1, "wall_ns"));
+    assert_true(cell(CURVE, 0, "instructions") > 30e6);
     assert_refused("pirate-run --pid 4194999", 125, "no running process");
 }
 
 static void statstack_on_hardware_comes_from_an_announced_second_run_or_a_profile(void **state) {
     (void)state;
-    assert_contains(measure("--schedule fixed --sizes 512K --statstack -- subject read 50").err,
+    assert_contains(measure("--schedule fixed --sizes 512K --statstack -- subject read 5000").err,
                     "running the Target again");
     double sampled = cell(CURVE, 0, "statstack_miss_ratio");
-    assert_near(sampled, 0.95, 0.04);
+    assert_near(sampled, 1, 0.01);
     shell_ok("cp r/profile.rdp p.rdp");
-    measure("--schedule fixed --sizes 512K --statstack=p.rdp -- subject read 50");
+    measure("--schedule fixed --sizes 512K --statstack=p.rdp -- subject spin 200");
     assert_near(cell(CURVE, 0, "statstack_miss_ratio"), sampled, 0);
 }
 

@@ -85,6 +85,7 @@ static void the_intervals_that_a_suspension_touches_are_rejected(void **state) {
         skip();
     shell_ok("set -m; pirate-run %s --sizes 32M --schedule fixed --interval 1h -o r -- sh -c "
              "'touch up; subject spin 1000' & pid=$!\n"
+             "set +m # or bash leaves its loop when the job stops\n"
              "await '[ -e up ]'; sleep 0.1; kill -TSTP -- -$pid; await 'grep -q \"State:.T\" "
              "/proc/$pid/status'; kill -CONT -- -$pid\n"
              "await '[ -e r/report.html ]'",

@@ -137,11 +137,11 @@ static void denied_counters_and_absent_huge_pages_come_with_their_fix(void **sta
     assert_refused("subject deny 1 pirate-run --backend pmu -- true", 125, "--cap-add PERFMON");
     assert_refused("subject deny 1 pirate-run --sizes 1M -- true", 0, "--cap-add PERFMON");
     if (software_pmu() && strcmp(shell_ok("cat /proc/sys/vm/nr_hugepages").out, "0\n") == 0)
-        assert_contains(
-            shell_ok("subject small-pages 0 pirate-run %s --schedule fixed --sizes 32M -- true",
-                     software_pmu())
-                .err,
-            "transparent_hugepage");
+        assert_contains(shell_ok("subject small-pages 0 pirate-run %s --schedule fixed --sizes 32M "
+                                 "-- subject spin 300",
+                                 software_pmu())
+                            .err,
+                        "transparent_hugepage");
     if (shell("echo 4 >level; unshare -rm mount --bind level /proc/sys/kernel/perf_event_paranoid")
             .status != 0)
         skip();

@@ -77,7 +77,7 @@ static void pirate_holding_one_way_leaves_a_true_three_way_cache(void **state) {
     trial.lines = LLC_LINES / WAYS * 3;
     trial.options.pirate_cycles = 0.5;
     trial.accesses =
-        4000000; /* it stops fetching before it has filled the cache, so warm-ups are long */
+        8000000; /* it stops fetching before it has filled the cache, so warm-ups are long */
     assert_true(run_trial(&trial));
     expect(trial.rows[2].status == STATUS_OK, "%s", trial.rows[2].note);
     assert_near(trial.rows[2].values[METRIC_FETCH_RATIO], 0, 1e-3);
