@@ -86,6 +86,8 @@ static void count_first_uses(struct lru_stack *stack, const struct touches *touc
         first_uses[count] = (uint16_t)k;
         count += is_first;
     }
+    if (!touches->count)
+        return;
     memset(distances + touches->accesses[0], 0, (end - touches->accesses[0]) * sizeof *distances);
     for (size_t i = 0; i < count; i++) {
         size_t old = touches->old_stamps[first_uses[i]], access = touches->accesses[first_uses[i]];
