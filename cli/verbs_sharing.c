@@ -137,7 +137,7 @@ static bool corun(struct job *job, struct error *error) {
     static const char *const sources[] = {"statcc", "paw", "sim"};
     struct sharing *sharing = allocate(1, sizeof *sharing, error);
     const struct sharer *sharers[MAX_SHARERS];
-    struct share shares[MAX_SHARERS];
+    struct share shares[MAX_SHARERS] = {0};
     bool converged = true;
     bool ok =
         sharing && read_sharing(job, "statcc|paw|sim", sharing, error) &&

@@ -22,6 +22,8 @@ add_executable(microbench ../cli/microbench.c ../cli/help.c ../cli/options.c ../
   ../common/error.c ../common/files.c ../common/memory.c ../common/pages.c ../common/text.c ../common/units.c)
 target_compile_options(microbench PRIVATE -O2)
 target_link_libraries(microbench PRIVATE m)
+# clang-tidy loses track of va_start in a file that it is given twice.
+set_target_properties(microbench PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
 set_target_properties(subject loop microbench PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}")
 
 file(GLOB tests CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" test_*.c)
