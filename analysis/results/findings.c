@@ -148,9 +148,9 @@ static void describe_prefetching(const struct basis *basis, json_t *run,
                  "This machine has no prefetcher, so every fetch is waited for.");
     else if (hidden >= 0)
         text_set(findings->prefetch,
-                 "Prefetching hides up to %.0f%% of its memory traffic: at %s, that share of the "
+                 "At %s, prefetching hides up to %.0f%% of its memory traffic: that share of the "
                  "lines fetched caused no miss%s.",
-                 100 * hidden, size_at(basis, 0).text,
+                 size_at(basis, 0).text, 100 * hidden,
                  json_at(run, "events.misses.caveat") ? " that this CPU's event counts" : "");
 }
 
