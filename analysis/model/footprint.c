@@ -26,9 +26,14 @@ struct first_use {
     int64_t time, last_time;
 };
 
-struct tally {
-    uint64_t window, least, most;
+struct totals {
+    uint64_t least, most;
     double sum;
+};
+
+struct tally {
+    uint64_t window;
+    struct totals totals;
     uint64_t counts[BINS];
 };
 
@@ -70,7 +75,7 @@ struct footprint_meter *footprint_meter_new(uint64_t line_bytes, const struct wi
         struct scale *scale = &meter->scales[windows->lengths[i] >= QUICK_WINDOW];
         meter->line_shift = log2_u64(line_bytes);
         meter->tallies[i].window = windows->lengths[i];
-        meter->tallies[i].least = UINT64_MAX;
+        meter->tallies[i].totals.least = UINT64_MAX;
         if (!scale->tally_count++) {
             scale->tallies = &meter->tallies[i];
             scale->interval = (int64_t)min_u64(windows->lengths[i], LONGEST_INTERVAL);
@@ -103,45 +108,60 @@ static void change_at(struct scale *scale, int64_t time, int32_t lines) {
     scale->changed[at / 64] |= UINT64_C(1) << at % 64;
 }
 
-/* Counts the windows that end in [from, to), but for those that would start before the stream. */
-static void count_windows(struct tally *tally, int64_t from, int64_t to, uint64_t lines) {
-    from = from < (int64_t)tally->window - 1 ? (int64_t)tally->window - 1 : from;
+/* Counts the windows that end in [from, to). */
+static inline void count_windows(uint64_t *counts, struct totals *totals, int64_t from, int64_t to,
+                                 uint64_t lines) {
     if (from >= to)
         return;
-    tally->counts[log_bin(lines, BIN_BITS)] += (uint64_t)(to - from);
-    tally->sum += (double)(int64_t)lines * (double)(to - from);
-    tally->least = min_u64(tally->least, lines);
-    tally->most = max_u64(tally->most, lines);
+    counts[log_bin(lines, BIN_BITS)] += (uint64_t)(to - from);
+    totals->sum += (double)(int64_t)lines * (double)(to - from);
+    totals->least = min_u64(totals->least, lines);
+    totals->most = max_u64(totals->most, lines);
+}
+
+/* Applies and clears the interval's changes. Windows that would start before the stream do not
+ * count. */
+static void count_changes(struct scale *scale, struct tally *tally, uint64_t lines) {
+    const int64_t start = scale->start, interval = scale->interval;
+    int64_t from = (int64_t)max_u64((uint64_t)start, tally->window - 1);
+    struct totals totals = tally->totals; /* a copy can stay in registers */
+    for (size_t word = 0; (int64_t)word * 64 < interval; word++) {
+        for (uint64_t bits = scale->changed[word]; bits; bits &= bits - 1) {
+            size_t at = word * 64 + (size_t)__builtin_ctzll(bits);
+            int64_t time = start + (int64_t)at;
+            count_windows(tally->counts, &totals, from, time, lines);
+            from = from > time ? from : time;
+            lines += (uint64_t)(int64_t)scale->changes[at];
+            scale->changes[at] = 0;
+        }
+        scale->changed[word] = 0;
+    }
+    count_windows(tally->counts, &totals, from, scale->now, lines);
+    tally->totals = totals;
 }
 
 /* Slides one length over the interval. `lines` is its footprint before that, and `oldest` the first
  * partition in it. A first use adds a line when it happens, or if the line's old use is still in
  * the window then, when that leaves. */
 static void slide(struct scale *scale, struct tally *tally, size_t oldest, uint64_t lines) {
-    int64_t window = (int64_t)tally->window, from = scale->start;
-    for (size_t i = oldest;
-         i < scale->past.count && scale->past.items[i].time + window < scale->now; i++)
-        change_at(scale, scale->past.items[i].time + window, -(int32_t)scale->past.items[i].lines);
+    const int64_t window = (int64_t)tally->window, leaving = scale->now - window;
+    const struct partition *past_end = scale->past.items + scale->past.count;
+    for (const struct partition *at = scale->past.items + oldest;
+         at < past_end && at->time < leaving; at++)
+        change_at(scale, at->time + window, -(int32_t)at->lines);
+    struct first_use *firsts = scale->firsts.items;
     size_t kept = 0;
-    for (size_t i = 0; i < scale->firsts.count;
-         i++) { /* what is dropped matters to no longer window */
-        scale->firsts.items[kept] = scale->firsts.items[i];
-        kept += scale->firsts.items[i].last_time + window < scale->now;
+    /* What is dropped matters to no longer window. */
+    for (size_t i = 0, count = scale->firsts.count; i < count; i++) {
+        struct first_use use = firsts[i];
+        firsts[kept] = use;
+        kept += use.last_time < leaving;
     }
     scale->firsts.count = kept;
-    for (const struct first_use *use = scale->firsts.items; kept--; use++)
+    for (const struct first_use *use = firsts; kept--; use++)
         change_at(scale, use->last_time + window > use->time ? use->last_time + window : use->time,
                   1);
-    for (size_t word = 0; (int64_t)word * 64 < scale->interval; word++) {
-        for (; scale->changed[word]; scale->changed[word] &= scale->changed[word] - 1) {
-            size_t at = word * 64 + (size_t)__builtin_ctzll(scale->changed[word]);
-            count_windows(tally, from, scale->start + (int64_t)at, lines);
-            from = scale->start + (int64_t)at;
-            lines += (uint64_t)(int64_t)scale->changes[at];
-            scale->changes[at] = 0;
-        }
-    }
-    count_windows(tally, from, scale->now, lines);
+    count_changes(scale, tally, lines);
 }
 
 /* Newest first. What no window reaches any more becomes one partition. */
@@ -258,16 +278,18 @@ struct consumer footprint_consumer(struct footprint_meter *meter) {
 }
 
 static struct footprint summarise(const struct tally *tally, uint64_t windows) {
-    struct footprint footprint = {.window = tally->window, .mean = tally->sum / (double)windows};
+    struct footprint footprint = {.window = tally->window,
+                                  .mean = tally->totals.sum / (double)windows};
     uint64_t below = 0;
     for (size_t quantile = 0, bin = 0; quantile < FOOTPRINT_QUANTILES; quantile++) {
         uint64_t rank = (windows * quantile + FOOTPRINT_QUANTILES - 2) / (FOOTPRINT_QUANTILES - 1);
         for (; bin + 1 < BINS && below + tally->counts[bin] < rank; bin++)
             below += tally->counts[bin];
         uint64_t middle = (log_bin_start(bin, BIN_BITS) + log_bin_start(bin + 1, BIN_BITS) - 1) / 2;
-        footprint.quantiles[quantile] = min_u64(max_u64(middle, tally->least), tally->most);
+        footprint.quantiles[quantile] =
+            min_u64(max_u64(middle, tally->totals.least), tally->totals.most);
     }
-    footprint.quantiles[FOOTPRINT_QUANTILES - 1] = tally->most;
+    footprint.quantiles[FOOTPRINT_QUANTILES - 1] = tally->totals.most;
     return footprint;
 }
 
