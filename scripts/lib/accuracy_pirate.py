@@ -19,7 +19,6 @@ def workloads(space: Workspace, llc_m: int) -> dict[str, Command]:
         "gzip": space.program("gzip", 4),
         "sqlite3": space.program("sqlite3", 6),
         "perl": space.program("perl", 6),
-        
         "bzip2": space.program("bzip2", 2),
     }
 
