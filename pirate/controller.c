@@ -36,6 +36,7 @@ struct controller {
     size_t threads_allowed;
     bool threads_settled; /* one more failed the CPI test */
     uint8_t threads[MAX_SIZES];
+    struct ratio_sum fetch_rates[MAX_SIZES]; /* over the intervals so far */
 };
 
 uint64_t control_run_count(const struct control_settings *settings) {
@@ -153,16 +154,40 @@ static bool lost_lines(const struct controller *controller, const struct interva
                                 interval->pirate_bytes, interval->cache_bytes);
 }
 
-static bool measure(struct controller *controller, struct span span, struct warmth warmth,
-                    bool *lost) {
+static void note_fetch_rate(struct ratio_sum *rate, const struct interval *interval) {
+    if (interval->counts[ROLE_FETCHES] != COUNT_UNKNOWN)
+        ratio_sum_add(rate, (double)interval->counts[ROLE_FETCHES],
+                      count_to_real(interval->counts[ROLE_INSTRUCTIONS]));
+}
+
+static bool measure(struct controller *controller, size_t index, struct span span,
+                    struct warmth warmth, bool *lost) {
     struct interval interval;
     if (step_is_over(&controller->stepper))
         return true;
     if (!step_measure(&controller->stepper, span, &interval) ||
         !record(controller, &interval, controller->shared, warmth))
         return false;
+    note_fetch_rate(&controller->fetch_rates[index], &interval);
     *lost = lost_lines(controller, &interval);
     return true;
+}
+
+/* The length of this wait comes from earlier visits, since one that ended on what the Target does
+ * now would put the intervals in phases of one kind. A default interval lengthens with it. */
+static bool settle_after_loss(struct controller *controller, size_t index, struct span *span) {
+    struct stepper *stepper = &controller->stepper;
+    struct ratio_sum *rate = &controller->fetch_rates[index];
+    if (!rate->groups) {
+        struct interval trial;
+        if (!step_measure(stepper, *span, &trial))
+            return false;
+        note_fetch_rate(rate, &trial);
+    }
+    uint64_t instructions = step_settling_instructions(stepper, ratio(rate->top, rate->bottom));
+    if (span->sweeps)
+        span->instructions = max_u64(span->instructions, instructions / 2);
+    return !instructions || step_wait(stepper, (struct span){.instructions = instructions});
 }
 
 /* The Target's warm-up tends to end in a phase of a certain kind, so a random wait of a like length
@@ -192,8 +217,11 @@ static bool run_cycle(struct controller *controller, size_t count) {
         struct warmth warmth;
         if (!step_resize(stepper, sizes->bytes[i], controller->threads[i], span, &warmth) ||
             (i + 1 == count &&
-             !settle_into_cycle(controller, run_instructions(stepper) - start, &span)) ||
-            !measure(controller, span, warmth, &lost[i]))
+             !settle_into_cycle(controller, run_instructions(stepper) - start, &span)))
+            return false;
+        struct span own = span;
+        if ((i + 1 < count && !settle_after_loss(controller, i, &own)) ||
+            !measure(controller, i, own, warmth, &lost[i]))
             return false;
     }
     for (size_t i = 0; i < count; i++) {
@@ -242,7 +270,8 @@ static bool run_fixed(struct controller *controller, size_t index, struct warmth
             span.instructions =
                 min_u64(span.instructions * controller->settings->sizes.count, LONGEST_INTERVAL);
         bool lost = false;
-        if (!measure(controller, span, warmth, &lost) || (lost && !add_thread(controller, index)))
+        if (!measure(controller, index, span, warmth, &lost) ||
+            (lost && !add_thread(controller, index)))
             return false;
         uint64_t cache_bytes = controller->settings->sizes.bytes[index];
         if ((stepper->cache_bytes != cache_bytes ||

@@ -17,7 +17,7 @@ enum { FEW_CYCLES = 20 };
 
 struct tally {
     size_t kept, rejected, complete_cycles;
-    bool warm_capped;
+    bool warm_capped, fits_private_caches;
     const struct interval *last_rejected, *least_bad;
     double counts[MAX_COUNTS];
     double weighted[TOTALS], in_cycle[TOTALS];
@@ -33,6 +33,7 @@ static void add_kept(struct tally *tally, const struct interval *interval, doubl
     tally->kept++;
     tally->kept_in_cycle++;
     tally->warm_capped |= interval->warm_capped != 0;
+    tally->fits_private_caches |= interval->pirate_bytes / 2 < interval->uncertain_bytes;
     for (size_t i = 0; i < MAX_COUNTS; i++)
         tally->counts[i] += count_to_real(interval->counts[i]);
     for (size_t i = 0; i < ROLE_COUNT; i++)
@@ -153,6 +154,8 @@ static void doubt_row(const struct rules *rules, const struct tally *tally,
                                           (tally < largest && is_uncertain(tally + 1))))
         row_doubt(row, "its few cycles may have met one phase by chance, since a size beside it "
                        "varies; try --schedule fixed or --repeat");
+    if (tally->fits_private_caches)
+        row_doubt(row, "a Pirate cannot steal as little as this exactly: it is under twice its L2");
     if (tally->warm_capped)
         row_doubt(row, "a warm-up hit its cap");
     if (fabs(change) > MAX_CLOCK_CHANGE)

@@ -14,6 +14,11 @@ enum {
     /* A fetch in this many instructions slows a program by a few percent at most. */
     LOW_RATE_INSTRUCTIONS = 4000,
     NEGLIGIBLE_RATE_INSTRUCTIONS = 20000,
+    /* After losing space, a loop under the accessed-bit policy fetched up to a fifth too much until
+     * it had fetched its cache three times over. Where that takes more instructions a line than
+     * the cap, a fifth of the fetch ratio is under a point. */
+    SETTLE_TURNOVERS = 3,
+    SETTLE_CAP = 256,
 };
 
 bool step_is_over(const struct stepper *stepper) {
@@ -99,10 +104,13 @@ bool step_wait(struct stepper *stepper, struct span span) {
     return step_read(stepper, READ_TARGET | READ_PIRATE) && wait_from_now(stepper, span);
 }
 
+/* An array that fits the Pirate's own L2s steals nothing from an exclusive LLC. One of twice their
+ * size only passes through them, and steals all of itself: a line is back long before the Target
+ * can use the way that it left. */
 uint64_t step_pirate_bytes(const struct machine *machine, uint64_t cache_bytes, size_t threads) {
-    uint64_t stolen =
-        (machine->llc_bytes - cache_bytes) / machine->line_bytes * machine->line_bytes;
-    return stolen ? stolen + machine->private_bytes[threads - 1] : 0;
+    uint64_t stolen = machine->llc_bytes - cache_bytes;
+    uint64_t bytes = max_u64(stolen, stolen / 2 + machine->private_bytes[threads - 1]);
+    return stolen < machine->line_bytes ? 0 : bytes / machine->line_bytes * machine->line_bytes;
 }
 
 static void describe_pirate(const struct stepper *stepper, const struct reading *before,
@@ -221,6 +229,12 @@ static bool warm_target(struct stepper *stepper, uint64_t gained_lines, struct s
         last_rate = rate;
     }
     return true;
+}
+
+uint64_t step_settling_instructions(const struct stepper *stepper, double fetch_rate) {
+    double a_line = SETTLE_TURNOVERS / fetch_rate;
+    uint64_t lines = stepper->cache_bytes / stepper->machine->line_bytes;
+    return a_line <= SETTLE_CAP ? (uint64_t)(a_line * (double)lines) : 0;
 }
 
 static bool set_paused(struct stepper *stepper, bool paused) {

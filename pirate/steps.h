@@ -40,6 +40,10 @@ struct warmth {
 bool step_resize(struct stepper *stepper, uint64_t cache_bytes, size_t threads,
                  struct span patience, struct warmth *warmth);
 
+/* How long a Target that has lost space needs to settle in what is left, if it fetches
+ * `fetch_rate` lines an instruction there; 0 if it fetches too little for that to matter. */
+uint64_t step_settling_instructions(const struct stepper *stepper, double fetch_rate);
+
 /* Fills in what happened between `before` and now. */
 void step_describe(const struct stepper *stepper, const struct reading *before,
                    struct interval *interval);

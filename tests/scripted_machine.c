@@ -37,8 +37,7 @@ static void resize(struct machine *machine, uint64_t bytes, size_t threads) {
     self->pirate_cold_lines += fmax(change, 0);
     self->to_refill = self->running ? fmax(self->to_refill - change, 0) : 0;
     self->pirate_bytes = bytes;
-    self->cache_bytes =
-        SCRIPTED_LLC_BYTES - bytes + (bytes ? machine->private_bytes[threads - 1] : 0);
+    self->cache_bytes = SCRIPTED_LLC_BYTES - bytes;
     self->threads = threads;
 }
 

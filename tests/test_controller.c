@@ -234,6 +234,18 @@ static void a_second_thread_comes_only_where_needed_and_harmless(void **state) {
     assert_row(state, 1, STATUS_REJECTED, "lost");
 }
 
+static void a_pirate_outgrows_its_l2_and_a_row_is_partial_where_that_steals_too_much(void **state) {
+    struct run *run = *state;
+    struct scripted machine = scripted_machine();
+    machine.machine.private_bytes[0] = MIB;
+    drive(run, &machine, defaults());
+    assert_int_equal(run->intervals.list.items[1].pirate_bytes, MIB + MIB / 2);
+    assert_int_equal(run->intervals.list.items[2].pirate_bytes, 2 * MIB);
+    assert_row(state, 3, STATUS_OK, "");
+    assert_row(state, 2, STATUS_PARTIAL, "under twice its L2");
+    assert_row(state, 1, STATUS_OK, "");
+}
+
 static void the_target_is_paused_only_on_request_and_only_to_warm_the_pirate(void **state) {
     struct scripted machine = scripted_machine();
     struct control_settings settings = defaults();
@@ -325,6 +337,7 @@ int main(void) {
                      RUN(a_short_target_gives_partial_and_unvisited_rows_and_repeating_visits_all),
                      RUN(a_second_thread_comes_only_where_needed_and_harmless),
                      RUN(the_target_is_paused_only_on_request_and_only_to_warm_the_pirate),
+                     RUN(a_pirate_outgrows_its_l2_and_a_row_is_partial_where_that_steals_too_much),
                      RUN(delay_and_duration_bound_the_stretch),
                      RUN(differing_exit_statuses_stop_the_runs),
                      RUN(whole_runs_are_shuffled_and_give_slowdown_only_where_the_cache_is_shared),

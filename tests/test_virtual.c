@@ -10,7 +10,6 @@ enum { LLC_LINES = 4096, WAYS = 4 };
 struct trial {
     line_pattern *pattern;
     uint64_t lines, accesses, interval;
-    enum inclusion inclusion;
     struct virtual_options options;
     struct row rows[WAYS];
     struct error refusal;
@@ -32,7 +31,7 @@ static struct trial random_trial(void) {
                           .lines = 2 * LLC_LINES,
                           .accesses = 600000,
                           .interval = 25000,
-                          .inclusion = INCLUSIVE,
+
                           .options = {.pirate_cycles = 5, .threads = 1}};
 }
 
@@ -40,7 +39,7 @@ static struct trial random_trial(void) {
 static bool run_trial(struct trial *trial) {
     struct level levels[] = {{KIB, 2, POLICY_LRU, NON_INCLUSIVE},
                              {16 * KIB, 4, POLICY_LRU, NON_INCLUSIVE},
-                             {64 * LLC_LINES, WAYS, POLICY_LRU, trial->inclusion}};
+                             {64 * LLC_LINES, WAYS, POLICY_LRU, INCLUSIVE}};
     struct sim_config config = sim_config_generic();
     struct control_settings settings = {
         .rules = {.threshold = 0.01, .verify = true, .weighted = true, .line_bytes = 64},
@@ -96,17 +95,32 @@ static void uniform_accesses_miss_in_proportion_to_the_cache_that_is_left(void *
     }
 }
 
-static void under_an_exclusive_llc_the_size_is_right_within_its_stated_uncertainty(void **state) {
-    struct trial trial = random_trial();
+static void assert_virtual_is_sim(const char *caches, const char *workload, size_t from, size_t to,
+                                  double tolerance) {
+    shell_ok("set -- --shrink ways %s --force --start-at measured_part "
+             "-- microbench %s --warm-up 100K\n"
+             "pirate-run --backend virtual --pirate-cycles 2 -o v \"$@\"\n"
+             "pirate-run --backend sim --no-statstack -o s \"$@\"",
+             caches, workload);
+    for (size_t row = from; row < to; row++) {
+        assert_string_equal(cell_text("v/curve.csv", row, "status").text, "ok");
+        assert_near(cell("v/curve.csv", row, "fetch_ratio"),
+                    cell("s/curve.csv", row, "fetch_ratio"), tolerance);
+    }
+}
+
+/* An array longer by the L2's size would be off by 0.03. */
+static void a_sweep_through_its_l2_steals_its_whole_array_from_an_exclusive_llc(void **state) {
     (void)state;
-    trial.inclusion = EXCLUSIVE;
-    trial.options.pirate_cycles = 0.5;
-    assert_true(run_trial(&trial));
-    assert_int_equal(trial.rows[2].cache_bytes_uncertainty, 16 * KIB);
-    /* The Target's own L2 is extra. The ways that the Pirate's lines leave for its L2 stay empty
-     * until the Target refills them, so it gets between all and none of those 256 lines. */
-    assert_near(trial.rows[2].values[METRIC_FETCH_RATIO], 1 - (3072.0 + 256 - 128) / 8192,
-                128.0 / 8192 + 0.01);
+    assert_virtual_is_sim("--cache 1K:2:lru --cache 16K:4:lru --cache 256K:4:lru:exclusive",
+                          "random --size 512K --accesses 1M", 1, 3, 0.005);
+    assert_near(cell("v/curve.csv", 2, "cache_bytes_uncertainty"), 16 * KIB, 0);
+}
+
+static void a_loop_just_over_its_cache_is_measured_once_it_has_settled(void **state) {
+    (void)state;
+    assert_virtual_is_sim("--cache 4K:4:lru --cache 256K:16:nehalem:inclusive",
+                          "sequential --size 136K --accesses 6M", 4, 8, 0.01);
 }
 
 static void a_pirate_too_slow_to_hold_its_lines_is_rejected(void **state) {
@@ -162,7 +176,8 @@ int main(void) {
     return RUN_TESTS(
         TEST(pirate_holding_one_way_leaves_a_true_three_way_cache),
         TEST(uniform_accesses_miss_in_proportion_to_the_cache_that_is_left),
-        TEST(under_an_exclusive_llc_the_size_is_right_within_its_stated_uncertainty),
+        TEST(a_sweep_through_its_l2_steals_its_whole_array_from_an_exclusive_llc),
+        TEST(a_loop_just_over_its_cache_is_measured_once_it_has_settled),
         TEST(a_pirate_too_slow_to_hold_its_lines_is_rejected),
         TEST(each_fault_is_caught_by_its_rule),
         TEST(stored_intervals_judged_again_give_the_same_rows_or_follow_a_new_threshold));

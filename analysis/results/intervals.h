@@ -22,7 +22,8 @@ struct interval {
     uint64_t uncounted_ns; /* the most that any group of counters was off the PMU */
     uint64_t stray_ns;     /* that the Target ran on CPUs not its own */
     uint64_t pirate_bytes, pirate_threads;
-    uint64_t uncertain_bytes; /* the part of pirate_bytes that allows for private caches */
+    uint64_t
+        uncertain_bytes; /* how much of pirate_bytes its private caches may keep from the LLC */
     double pirate_fetch_ratio;
     uint64_t pirate_fetches, pirate_lines;       /* of the thread with the worst ratio */
     uint64_t pirate_sweeps, pirate_cpu_ns;       /* the least of any thread */
