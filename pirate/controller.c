@@ -11,6 +11,7 @@
 #define SHARING_PERIOD_NS (100 * MILLISECOND_NS) /* where there are no cycles to test between */
 #define THREAD_TEST_BYTES (512 * KIB)
 #define THREAD_TEST_TOLERANCE 1.01
+#define HARMLESS_TURNOVER 0.06
 
 enum {
     SHORTEST_INTERVAL = 100000,
@@ -135,7 +136,7 @@ static bool test_one_more_thread(struct controller *controller) {
     return true;
 }
 
-/* Gives a size that the Pirate could not hold one more thread from now on, if that is allowed. */
+/* Gives a size at which the Pirate was too slow one more thread from now on, if that is allowed. */
 static bool add_thread(struct controller *controller, size_t index) {
     uint8_t *threads = &controller->threads[index];
     if (controller->settings->threads || *threads == controller->stepper.machine->max_threads)
@@ -147,11 +148,12 @@ static bool add_thread(struct controller *controller, size_t index) {
     return true;
 }
 
-static bool lost_lines(const struct controller *controller, const struct interval *interval) {
-    return controller->settings->rules.verify && interval->verdict == VERDICT_REJECTED &&
-           interval->pirate_fetch_ratio > 0 &&
-           !pirate_was_resident(&controller->settings->rules, interval->pirate_fetch_ratio,
-                                interval->pirate_bytes, interval->cache_bytes);
+static bool pirate_was_too_slow(const struct rules *rules, const struct interval *interval) {
+    if (interval->verdict == VERDICT_KEPT)
+        return turnover_a_sweep(rules, interval) > HARMLESS_TURNOVER;
+    return interval->verdict == VERDICT_REJECTED && interval->pirate_fetch_ratio > 0 &&
+           !pirate_was_resident(rules, interval->pirate_fetch_ratio, interval->pirate_bytes,
+                                interval->cache_bytes);
 }
 
 static void note_fetch_rate(struct ratio_sum *rate, const struct interval *interval) {
@@ -161,7 +163,7 @@ static void note_fetch_rate(struct ratio_sum *rate, const struct interval *inter
 }
 
 static bool measure(struct controller *controller, size_t index, struct span span,
-                    struct warmth warmth, bool *lost) {
+                    struct warmth warmth, bool *too_slow) {
     struct interval interval;
     if (step_is_over(&controller->stepper))
         return true;
@@ -169,7 +171,8 @@ static bool measure(struct controller *controller, size_t index, struct span spa
         !record(controller, &interval, controller->shared, warmth))
         return false;
     note_fetch_rate(&controller->fetch_rates[index], &interval);
-    *lost = lost_lines(controller, &interval);
+    *too_slow = controller->settings->rules.verify &&
+                pirate_was_too_slow(&controller->settings->rules, &interval);
     return true;
 }
 
@@ -211,7 +214,7 @@ static bool run_cycle(struct controller *controller, size_t count) {
     const struct sizes *sizes = &controller->settings->sizes;
     struct span span = interval_span(controller);
     uint64_t start = run_instructions(stepper);
-    bool lost[MAX_SIZES] = {0};
+    bool too_slow[MAX_SIZES] = {0};
     controller->cycle++;
     for (size_t i = count; i-- > 0 && !step_is_over(stepper);) {
         struct warmth warmth;
@@ -221,11 +224,11 @@ static bool run_cycle(struct controller *controller, size_t count) {
             return false;
         struct span own = span;
         if ((i + 1 < count && !settle_after_loss(controller, i, &own)) ||
-            !measure(controller, i, own, warmth, &lost[i]))
+            !measure(controller, i, own, warmth, &too_slow[i]))
             return false;
     }
     for (size_t i = 0; i < count; i++) {
-        if (lost[i] && !add_thread(controller, i))
+        if (too_slow[i] && !add_thread(controller, i))
             return false;
     }
     return test_sharing(controller);
@@ -269,9 +272,9 @@ static bool run_fixed(struct controller *controller, size_t index, struct warmth
         if (span.sweeps)
             span.instructions =
                 min_u64(span.instructions * controller->settings->sizes.count, LONGEST_INTERVAL);
-        bool lost = false;
-        if (!measure(controller, index, span, warmth, &lost) ||
-            (lost && !add_thread(controller, index)))
+        bool too_slow = false;
+        if (!measure(controller, index, span, warmth, &too_slow) ||
+            (too_slow && !add_thread(controller, index)))
             return false;
         uint64_t cache_bytes = controller->settings->sizes.bytes[index];
         if ((stepper->cache_bytes != cache_bytes ||

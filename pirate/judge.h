@@ -23,6 +23,11 @@ const char *schedule_name(enum schedule schedule);
 bool pirate_was_resident(const struct rules *rules, double fetch_ratio, uint64_t pirate_bytes,
                          uint64_t cache_bytes);
 
+/* The share of its cache that the Target replaced while the Pirate made one sweep. Under a policy
+ * other than LRU, a Pirate that is slow by this measure keeps its lines and yet changes which of
+ * the Target's stay: a chase fetched 3.5 points too little at 0.15, and 0.5 at 0.05. */
+double turnover_a_sweep(const struct rules *rules, const struct interval *interval);
+
 /* Sets the verdict and the reason. */
 void judge_interval(const struct rules *rules, struct interval *interval);
 

@@ -9,6 +9,8 @@
 #define MAX_REJECTED_SHARE 0.1
 #define MAX_CLOCK_CHANGE 0.05
 #define MAX_UNCERTAINTY 0.05 /* of the CPI */
+#define MAX_TURNOVER 0.1
+#define FLAT_FETCH_CHANGE 0.1 /* from one size to the next */
 
 /* Totals by role, then the time. */
 enum { TIME = ROLE_COUNT, TOTALS };
@@ -23,7 +25,7 @@ struct tally {
     double weighted[TOTALS], in_cycle[TOTALS];
     size_t kept_in_cycle;
     struct ratio_sum spread[METRIC_COUNT];
-    double rejected_fetches, target_ns;
+    double rejected_fetches, target_ns, turnover_sum;
     double pirate_fetches[2], pirate_lines[2]; /* by verdict */
     double pirate_instructions, pirate_cycles, pirate_ns;
     uint64_t threads, uncertain_bytes;
@@ -48,13 +50,15 @@ static void add_kept(struct tally *tally, const struct interval *interval, doubl
     tally->uncertain_bytes = max_u64(tally->uncertain_bytes, interval->uncertain_bytes);
 }
 
-static void add_interval(struct tally *tally, const struct interval *interval, double weight) {
+static void add_interval(const struct rules *rules, struct tally *tally,
+                         const struct interval *interval, double weight) {
     if (interval->verdict == VERDICT_UNUSED)
         return;
     tally->pirate_fetches[interval->verdict] += count_to_real(interval->pirate_fetches);
     tally->pirate_lines[interval->verdict] += count_to_real(interval->pirate_lines);
     if (interval->verdict == VERDICT_KEPT) {
         add_kept(tally, interval, weight);
+        tally->turnover_sum += fmax(turnover_a_sweep(rules, interval), 0);
         return;
     }
     tally->rejected++;
@@ -107,7 +111,7 @@ static size_t add_cycle(const struct rules *rules, const struct intervals *inter
                             ? ratio(instructions, count_to_real(all[i].counts[ROLE_INSTRUCTIONS]))
                             : 1;
         if (row)
-            add_interval(&tallies[row - curve->rows.items], &all[i], weight);
+            add_interval(rules, &tallies[row - curve->rows.items], &all[i], weight);
     }
     for (size_t i = 0; i < curve->rows.count; i++)
         close_cycle(&tallies[i], rules->whole_runs || visited >= curve->rows.count,
@@ -129,6 +133,23 @@ static bool is_uncertain(const struct tally *tally) {
     const struct ratio_sum *cpi = &tally->spread[METRIC_CPI];
     return cpi->groups >= MIN_CYCLES &&
            ratio_sum_ci95(cpi) > MAX_UNCERTAINTY * ratio(cpi->top, cpi->bottom);
+}
+
+static double fetch_rate(const struct tally *tally) {
+    return ratio(tally->weighted[ROLE_FETCHES], tally->weighted[ROLE_INSTRUCTIONS]);
+}
+
+/* Where the curve is flat, it does not matter which lines stay. */
+static void doubt_pirate(const struct tally *tally, const struct tally *largest, struct row *row) {
+    double turnover = tally->turnover_sum / (double)tally->kept;
+    if (turnover > MAX_TURNOVER &&
+        !(tally < largest && fetch_rate(tally + 1) > (1 - FLAT_FETCH_CHANGE) * fetch_rate(tally)))
+        row_doubt(row,
+                  "the Target replaced %.0f%% of its cache during each of the Pirate's sweeps, "
+                  "which can hide misses; give the Pirate more --threads",
+                  100 * turnover);
+    if (tally->fits_private_caches)
+        row_doubt(row, "a Pirate cannot steal as little as this exactly: it is under twice its L2");
 }
 
 static void doubt_row(const struct rules *rules, const struct tally *tally,
@@ -154,8 +175,7 @@ static void doubt_row(const struct rules *rules, const struct tally *tally,
                                           (tally < largest && is_uncertain(tally + 1))))
         row_doubt(row, "its few cycles may have met one phase by chance, since a size beside it "
                        "varies; try --schedule fixed or --repeat");
-    if (tally->fits_private_caches)
-        row_doubt(row, "a Pirate cannot steal as little as this exactly: it is under twice its L2");
+    doubt_pirate(tally, largest, row);
     if (tally->warm_capped)
         row_doubt(row, "a warm-up hit its cap");
     if (fabs(change) > MAX_CLOCK_CHANGE)

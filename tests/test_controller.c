@@ -234,6 +234,22 @@ static void a_second_thread_comes_only_where_needed_and_harmless(void **state) {
     assert_row(state, 1, STATUS_REJECTED, "lost");
 }
 
+static void a_pirate_outpaced_by_the_target_gets_a_thread_or_makes_a_slope_partial(void **state) {
+    struct scripted machine = scripted_machine();
+    struct control_settings settings = defaults();
+    machine.fetch_rate = 0.1; /* 0.15 of 1M during a sweep of 3M, and 0.1 of 2M */
+    settings.sizes = (struct sizes){1, {MIB}};
+    drive(*state, &machine, settings);
+    assert_row(state, 0, STATUS_OK, "");
+    assert_int_equal(row_at(state, 0)->pirate_threads, 2);
+    settings.threads = 1;
+    drive(*state, &machine, settings);
+    assert_row(state, 0, STATUS_PARTIAL, "replaced 15% of its cache");
+    settings.sizes = defaults().sizes;
+    drive(*state, &machine, settings);
+    assert_row(state, 0, STATUS_OK, "");
+}
+
 static void a_pirate_outgrows_its_l2_and_a_row_is_partial_where_that_steals_too_much(void **state) {
     struct run *run = *state;
     struct scripted machine = scripted_machine();
@@ -338,6 +354,7 @@ int main(void) {
                      RUN(a_second_thread_comes_only_where_needed_and_harmless),
                      RUN(the_target_is_paused_only_on_request_and_only_to_warm_the_pirate),
                      RUN(a_pirate_outgrows_its_l2_and_a_row_is_partial_where_that_steals_too_much),
+                     RUN(a_pirate_outpaced_by_the_target_gets_a_thread_or_makes_a_slope_partial),
                      RUN(delay_and_duration_bound_the_stretch),
                      RUN(differing_exit_statuses_stop_the_runs),
                      RUN(whole_runs_are_shuffled_and_give_slowdown_only_where_the_cache_is_shared),

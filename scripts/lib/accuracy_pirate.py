@@ -12,10 +12,10 @@ def workloads(space: Workspace, llc_m: int) -> dict[str, Command]:
         return [str(BIN / "pirate-microbench"), kind, "--size", f"{size_m}M", "--warm-up", "1M", "--accesses", accesses]
 
     return {
-        "random": micro("random", llc_m, "40M"),
-        "sequential": micro("sequential", 0.53 * llc_m, "300M"),
-        "chase": micro("chase", 0.28 * llc_m, "400M"),
-        "phases": micro("phases", llc_m / 2, "200M"),
+        "random": micro("random", llc_m, f"{20 * llc_m}M"),
+        "sequential": micro("sequential", 0.53 * llc_m, f"{40 * llc_m}M"),
+        "chase": micro("chase", 0.28 * llc_m, f"{50 * llc_m}M"),
+        "phases": micro("phases", llc_m / 2, f"{25 * llc_m}M"),
         "gzip": space.program("gzip", 4),
         "sqlite3": space.program("sqlite3", 6),
         "perl": space.program("perl", 6),
