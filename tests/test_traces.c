@@ -93,6 +93,7 @@ static void an_empty_cut_or_damaged_file_is_an_error_and_gives_no_curve(void **s
         {"yes '0 1000' | head -90000 | zstd | head -c -3", "cut short"},
         {"yes '0 1000' | head -90000 | bzip2 | head -c -9", "cut short"},
         {"yes '0 1000' | head -90000 | gzip | head -c -4", "cut short"},
+        {"tar c six.din six.pin | sed 's/six.pin/six.bad/'", "damaged"},
         {"tar c six.din six.pin", "more than one file"}};
     (void)state;
     for (size_t i = 0; i < COUNT_OF(cases); i++) {

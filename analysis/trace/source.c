@@ -64,7 +64,8 @@ static bool next_file(struct source *source, bool *found, struct error *error) {
         struct archive_entry *entry;
         int result = archive_read_next_header(source->archive, &entry);
         *found = result != ARCHIVE_EOF;
-        if (result < ARCHIVE_WARN)
+        /* ARCHIVE_RETRY ranks above a warning, but trying again would skip a damaged header. */
+        if (result < ARCHIVE_WARN || result == ARCHIVE_RETRY)
             return fail_unpacking(source, error);
         if (!*found)
             return true;
