@@ -40,6 +40,7 @@ static void text_as_people_save_it_gives_the_same_accesses(void **state) {
                                           "(head -c 9 >a; cat >b; xz -c a b)",
                                           "(head -c 9 >a; cat >b; zstd -qc a b)",
                                           "(head -c 9 >a; cat >b; bzip2 -c a b)",
+                                          "(gzip; head -c 200000 /dev/zero)",
                                           "(cat >a; tar cz a)",
                                           "iconv -t UTF-16 | gzip"};
     (void)state;
@@ -94,6 +95,8 @@ static void an_empty_cut_or_damaged_file_is_an_error_and_gives_no_curve(void **s
         {"yes '0 1000' | head -90000 | bzip2 | head -c -9", "cut short"},
         {"yes '0 1000' | head -90000 | gzip | head -c -4", "cut short"},
         {"tar c six.din six.pin | sed 's/six.pin/six.bad/'", "damaged"},
+        {"gzip <six.din; gzip <six.din | head -c 5", "cut short"},
+        {"bzip2 <six.din; bzip2 <six.din | tail -c +2", "damaged"},
         {"tar c six.din six.pin", "more than one file"}};
     (void)state;
     for (size_t i = 0; i < COUNT_OF(cases); i++) {

@@ -8,6 +8,7 @@
 #include <archive_entry.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -19,6 +20,8 @@ struct source {
     struct archive *archive; /* NULL for a plain file */
     bool archive_ended;
     size_t head_bytes, head_used; /* read to tell the format, and still to be handed on */
+    uint64_t supplied_bytes;      /* to libarchive */
+    uint64_t unpadded_bytes;      /* the same, up to the last one that is not zero */
     char head[HEAD_BYTES];
     char block[BLOCK_BYTES];
 };
@@ -37,6 +40,12 @@ static la_ssize_t supply_archive(struct archive *archive, void *context, const v
     ssize_t got = read_raw(source, source->block, BLOCK_BYTES);
     if (got < 0)
         archive_set_error(archive, errno, "%s", strerror(errno));
+    size_t bytes = got > 0 ? (size_t)got : 0, unpadded = bytes;
+    while (unpadded && !source->block[unpadded - 1])
+        unpadded--;
+    if (unpadded)
+        source->unpadded_bytes = source->supplied_bytes + unpadded;
+    source->supplied_bytes += bytes;
     *block = source->block;
     return got;
 }
@@ -135,6 +144,20 @@ void source_close(struct source *source) {
     free(source);
 }
 
+/* For gzip, bzip2 and lz4, libarchive takes anything but the start of another stream as the end. */
+static bool check_nothing_follows(struct source *source, struct error *error) {
+    uint64_t used_bytes = (uint64_t)archive_filter_bytes(source->archive, -1);
+    for (la_ssize_t got = 1; got && source->unpadded_bytes <= used_bytes;) {
+        const void *block;
+        got = supply_archive(source->archive, source, &block);
+        if (got < 0)
+            return fail_unpacking(source, error);
+    }
+    return source->unpadded_bytes <= used_bytes ||
+           fail(error, "%s is damaged or cut short: it cannot be unpacked past byte %" PRIu64,
+                source->name, used_bytes);
+}
+
 bool source_read(struct source *source, char *buffer, size_t capacity, size_t *got,
                  struct error *error) {
     ssize_t count = !source->archive        ? read_raw(source, buffer, capacity)
@@ -148,6 +171,8 @@ bool source_read(struct source *source, char *buffer, size_t capacity, size_t *g
         return true;
     bool another;
     source->archive_ended = true;
+    if (archive_format(source->archive) == ARCHIVE_FORMAT_RAW)
+        return check_nothing_follows(source, error);
     return next_file(source, &another, error) &&
            (!another ||
             fail(error, "%s holds more than one file; unpack it and name the one to read",
