@@ -52,8 +52,8 @@ static la_ssize_t supply_archive(struct archive *archive, void *context, const v
 
 static bool is_packed(const struct source *source) {
     static const char *const magics[] = {
-        "\x1f\x8b\x08",     "BZh",        "\xfd\x37zXZ",     "\x28\xb5\x2f\xfd",
-        "\x50\x2a\x4d\x18", "PK\x03\x04", "\x04\x22\x4d\x18"};
+        "\x1f\x8b\x08",     "BZh",        "\xfd\x37zXZ",      "\x28\xb5\x2f\xfd",
+        "\x50\x2a\x4d\x18", "PK\x03\x04", "\x04\x22\x4d\x18", "\x02\x21\x4c\x18"};
     for (size_t i = 0; i < COUNT_OF(magics); i++) {
         if (memcmp(source->head, magics[i], strlen(magics[i])) == 0)
             return true;
