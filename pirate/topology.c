@@ -4,6 +4,7 @@
 #include "common/text.h"
 #include "common/units.h"
 
+#include <hwloc/linux.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -37,7 +38,8 @@ bool topology_load(struct topology *topology, const char *path, struct error *er
     topology->allowed = hwloc_bitmap_dup(hwloc_topology_get_allowed_cpuset(topology->hwloc));
     hwloc_bitmap_t bound = hwloc_bitmap_alloc();
     bool ok = topology->allowed && bound;
-    if (ok && !path && hwloc_get_cpubind(topology->hwloc, bound, HWLOC_CPUBIND_THREAD) == 0)
+    /* hwloc_get_cpubind would give every CPU where HWLOC_XMLFILE supplies the topology. */
+    if (ok && !path && hwloc_linux_get_tid_cpubind(topology->hwloc, gettid(), bound) == 0)
         hwloc_bitmap_and(topology->allowed, topology->allowed, bound);
     hwloc_bitmap_free(bound);
     if (ok)

@@ -152,6 +152,14 @@ static void denied_counters_and_absent_huge_pages_come_with_their_fix(void **sta
         "perf_event_paranoid is 4); allow them with: sudo sysctl kernel.perf_event_paranoid=2");
 }
 
+static void a_topology_from_the_environment_does_not_widen_our_affinity(void **state) {
+    (void)state;
+    assert_refused("HWLOC_SYNTHETIC='l3:1(size=8388608) core:1024 pu:1' taskset -c $(awk "
+                   "'/Cpus_allowed_list/ { print $2 + 0 }' /proc/self/status) "
+                   "pirate-run --backend timer --no-verify --dry-run",
+                   125, "widen the cpuset or affinity");
+}
+
 int main(void) {
     return RUN_TESTS(TEST(a_result_is_kept_without_force_and_only_our_files_go_with_it),
                      TEST(a_replacement_that_is_killed_leaves_the_old_result_or_the_new),
@@ -164,5 +172,6 @@ int main(void) {
                      TEST(too_little_memory_and_input_past_the_limits_are_refused),
                      TEST(missing_tools_are_named_and_gnuplot_is_not_needed_for_the_curve),
                      TEST(the_target_keeps_its_locale_and_our_numbers_keep_their_points),
-                     TEST(denied_counters_and_absent_huge_pages_come_with_their_fix));
+                     TEST(denied_counters_and_absent_huge_pages_come_with_their_fix),
+                     TEST(a_topology_from_the_environment_does_not_widen_our_affinity));
 }
