@@ -21,6 +21,21 @@ static bool is_on(pid_t thread, const cpu_set_t *cpus) {
     return sched_getaffinity(thread, sizeof now, &now) == 0 && CPU_EQUAL(&now, cpus);
 }
 
+/* Whether the thread has what pinning it to `cpus` gives. The kernel silently leaves out those
+ * beyond its cpuset, so where it has only some of them, the way to tell is to ask again. */
+static bool is_confined(pid_t thread, const cpu_set_t *cpus) {
+    cpu_set_t now, both;
+    if (sched_getaffinity(thread, sizeof now, &now) != 0)
+        return false;
+    CPU_OR(&both, &now, cpus);
+    if (!CPU_EQUAL(&both, cpus) || sched_setaffinity(thread, sizeof *cpus, cpus) != 0)
+        return false;
+    if (is_on(thread, &now))
+        return true;
+    sched_setaffinity(thread, sizeof now, &now);
+    return false;
+}
+
 /* A thread that chose other CPUs meanwhile keeps them. One that is new gets the first thread's. */
 static bool restore(const struct confinement *confinement, pid_t thread) {
     const cpu_set_t *original = &confinement->saved.items[0].cpus;
@@ -28,7 +43,7 @@ static bool restore(const struct confinement *confinement, pid_t thread) {
         if (confinement->saved.items[i].thread == thread)
             original = &confinement->saved.items[i].cpus;
     }
-    return is_on(thread, &confinement->cpus) && !CPU_EQUAL(original, &confinement->cpus) &&
+    return !is_on(thread, original) && is_confined(thread, &confinement->cpus) &&
            sched_setaffinity(thread, sizeof *original, original) == 0;
 }
 

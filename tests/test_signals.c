@@ -1,5 +1,8 @@
 /* Signals, kills and terminals, on each backend that runs a process of its own. */
+#include "target_runner/attach.h"
 #include "tests/support.h"
+
+#include <unistd.h>
 
 #define SIM "--backend sim --sizes 1M --no-statstack"
 #define VIRTUAL                                                                                    \
@@ -104,6 +107,22 @@ static void an_interactive_target_keeps_its_terminal_and_progress_shows_there(vo
     assert_null(strstr(shell_ok("pirate-run " SIM " -- subject spin 600").err, "accesses traced"));
 }
 
+static void a_process_that_could_take_only_some_of_the_cpus_gets_its_own_back(void **state) {
+    cpu_set_t before, wanted, after;
+    struct helper guard = {0};
+    struct error error;
+    (void)state;
+    assert_int_equal(sched_getaffinity(0, sizeof before, &before), 0);
+    CPU_ZERO(&wanted);
+    CPU_SET(sched_getcpu(), &wanted);
+    CPU_SET(CPU_SETSIZE - 1, &wanted); /* absent, which the kernel treats as beyond the cpuset */
+    assert_ok(attach_confine(getpid(), &wanted, &guard, &error));
+    helper_stop(&guard);
+    sched_getaffinity(0, sizeof after, &after);
+    sched_setaffinity(0, sizeof before, &before);
+    assert_true(CPU_EQUAL(&before, &after));
+}
+
 int main(void) {
     return RUN_TESTS(TEST(the_target_gets_each_signal_once_and_the_result_says_it_was_cut),
                      TEST(a_signal_to_us_alone_leaves_no_child_of_the_target_running),
@@ -111,5 +130,6 @@ int main(void) {
                      TEST(a_killed_run_is_recovered_and_its_attached_process_restored),
                      TEST(breakpoints_are_taken_out_when_we_are_killed),
                      TEST(the_intervals_that_a_suspension_touches_are_rejected),
-                     TEST(an_interactive_target_keeps_its_terminal_and_progress_shows_there));
+                     TEST(an_interactive_target_keeps_its_terminal_and_progress_shows_there),
+                     TEST(a_process_that_could_take_only_some_of_the_cpus_gets_its_own_back));
 }
