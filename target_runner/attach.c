@@ -71,9 +71,15 @@ static void guard_affinity(void *context, int socket) {
 static bool save(struct confinement *confinement, const struct pids *threads, struct error *error) {
     for (size_t i = 0; i < threads->list.count; i++) {
         struct saved_affinity saved = {.thread = threads->list.items[i]};
-        if (sched_getaffinity(saved.thread, sizeof saved.cpus, &saved.cpus) == 0 &&
-            !array_push(&confinement->saved, saved, error))
-            return false;
+        if (sched_getaffinity(saved.thread, sizeof saved.cpus, &saved.cpus) == 0) {
+            if (!array_push(&confinement->saved, saved, error))
+                return false;
+        } else if (errno == EINVAL) {
+            return fail(error,
+                        "--pid works on machines of up to %d CPUs; run the program under "
+                        "pirate-run instead",
+                        CPU_SETSIZE);
+        }
     }
     return confinement->saved.count || fail(error, "process %d has ended", (int)confinement->pid);
 }
