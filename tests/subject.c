@@ -3,6 +3,7 @@
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <pthread.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -96,6 +97,17 @@ static int count_signals(void) {
     return 40 + count;
 }
 
+/* Its second thread is the last to die, and takes long over it, as it has all this to unmap. */
+static void *hold_memory(void *unused) {
+    prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);
+    (void)mmap(NULL, 256 << 20, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE,
+               -1, 0);
+    sched_setscheduler(0, SCHED_IDLE, &(struct sched_param){0});
+    close(creat("ready", 0666));
+    sleep(60);
+    return unused;
+}
+
 static void unprotect(int number, siginfo_t *info, void *context) {
     (void)number, (void)context;
     mprotect(info->si_addr, 1, PROT_READ | PROT_WRITE);
@@ -165,6 +177,9 @@ int main(int argc, char **argv) {
         spin(&number);
     if (strcmp(kind, "spin-threads") == 0)
         in_threads(spin, &number, &number);
+    pthread_t second;
+    if (strcmp(kind, "hold") == 0 && pthread_create(&second, NULL, hold_memory, NULL) == 0)
+        pthread_join(second, NULL);
     if (strcmp(kind, "children") == 0)
         fork_children(number, memory);
     if (strcmp(kind, "stretch") == 0) {

@@ -1,7 +1,9 @@
 /* Signals, kills and terminals, on each backend that runs a process of its own. */
 #include "target_runner/attach.h"
+#include "target_runner/pause.h"
 #include "tests/support.h"
 
+#include <sys/wait.h>
 #include <unistd.h>
 
 #define SIM "--backend sim --sizes 1M --no-statstack"
@@ -123,6 +125,33 @@ static void a_process_that_could_take_only_some_of_the_cpus_gets_its_own_back(vo
     assert_true(CPU_EQUAL(&before, &after));
 }
 
+static void a_process_that_is_killed_in_a_pause_is_handed_back_to_its_parent(void **state) {
+    struct pause pause = {0};
+    struct error error;
+    (void)state;
+    pid_t pid = fork();
+    if (pid == 0) {
+        cpu_set_t one;
+        CPU_ZERO(&one);
+        CPU_SET(sched_getcpu(), &one);
+        sched_setaffinity(0, sizeof one, &one);
+        execlp("sh", "sh", "-c", "\"$0\" hold & echo $! >child; wait; touch done",
+               BINARY_DIR "/tests/subject", NULL);
+        _exit(1);
+    }
+    pid_t child =
+        (pid_t)strtol(shell_ok("await '[ -e ready -a -s child ]'; cat child").out, NULL, 10);
+    bool paused = pause_begin(&pause, pid, &error);
+    kill(child, SIGKILL);
+    pause_end(&pause);
+    int status = shell("await '[ -e done ]'").status;
+    kill(pid, SIGKILL);
+    waitpid(pid, NULL, 0);
+    if (!paused)
+        skip();
+    assert_int_equal(status, 0);
+}
+
 int main(void) {
     return RUN_TESTS(TEST(the_target_gets_each_signal_once_and_the_result_says_it_was_cut),
                      TEST(a_signal_to_us_alone_leaves_no_child_of_the_target_running),
@@ -131,5 +160,6 @@ int main(void) {
                      TEST(breakpoints_are_taken_out_when_we_are_killed),
                      TEST(the_intervals_that_a_suspension_touches_are_rejected),
                      TEST(an_interactive_target_keeps_its_terminal_and_progress_shows_there),
-                     TEST(a_process_that_could_take_only_some_of_the_cpus_gets_its_own_back));
+                     TEST(a_process_that_could_take_only_some_of_the_cpus_gets_its_own_back),
+                     TEST(a_process_that_is_killed_in_a_pause_is_handed_back_to_its_parent));
 }
