@@ -108,6 +108,11 @@ static void handle_stop(struct watcher *watcher, pid_t thread, int status) {
     int event = status >> 16, signal = event ? 0 : WSTOPSIG(status);
     struct error ignored;
     bool was_armed, is_new = !pids_contain(&watcher->threads, thread);
+    /* A thread that calls exec takes its process's id, and the end of its own is never reported. */
+    unsigned long former;
+    if (event == PTRACE_EVENT_EXEC && ptrace(PTRACE_GETEVENTMSG, thread, NULL, &former) == 0 &&
+        (pid_t)former != thread)
+        pids_remove(&watcher->threads, (pid_t)former);
     if ((is_new && array_push(&watcher->threads.list, thread, &ignored)) ||
         event == PTRACE_EVENT_EXEC)
         update_code(watcher, thread);
