@@ -4,6 +4,7 @@
 #include "common/random.h"
 #include "common/units.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -12,11 +13,26 @@
 
 enum { HUGE_PAGE_FLAG = 21 << MAP_HUGE_SHIFT, SMALL_PAGE_BYTES = 4096 };
 
+#ifndef MADV_POPULATE_WRITE
+#define MADV_POPULATE_WRITE 23 /* Linux 5.14; older kernels answer EINVAL */
+#endif
+
+/* A cgroup's limit on reserved pages shows only at the first touch, as SIGBUS. So try them out,
+ * then map them afresh, which leaves the caller to choose their node. */
+static char *map_reserved(size_t bytes) {
+    int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_HUGETLB | HUGE_PAGE_FLAG;
+    char *trial = mmap(NULL, bytes, PROT_READ | PROT_WRITE, flags, -1, 0);
+    if (trial == MAP_FAILED)
+        return MAP_FAILED;
+    bool usable = madvise(trial, bytes, MADV_POPULATE_WRITE) == 0 || errno == EINVAL;
+    munmap(trial, bytes);
+    return usable ? mmap(NULL, bytes, PROT_READ | PROT_WRITE, flags, -1, 0) : MAP_FAILED;
+}
+
 bool pages_map(struct pages *pages, size_t bytes, struct error *error) {
     bytes = (bytes + HUGE_PAGE_BYTES - 1) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES;
     int flags = MAP_PRIVATE | MAP_ANONYMOUS;
-    char *start =
-        mmap(NULL, bytes, PROT_READ | PROT_WRITE, flags | MAP_HUGETLB | HUGE_PAGE_FLAG, -1, 0);
+    char *start = map_reserved(bytes);
     *pages =
         (struct pages){.bytes = bytes, .kind = start == MAP_FAILED ? PAGES_SMALL : PAGES_RESERVED};
     if (start == MAP_FAILED) {
