@@ -20,16 +20,20 @@ bool target_counters_await_exec(struct target_counters *counters, const struct g
     return ok || fail_within(error, "cannot count the Target");
 }
 
+/* A thread that forks between two events of its group may swap its counters with the child's copy.
+ * The kernel then takes the leader for another task's, and refuses the rest. That sets `raced`. */
 static bool open_threads(struct target_counters *counters, const struct group *group,
-                         const struct pids *threads, struct error *error) {
+                         const struct pids *threads, bool *raced, struct error *error) {
     if (!array_reserve(&counters->by_thread, threads->list.count, error))
         return false;
     for (size_t i = 0; i < threads->list.count; i++) {
         if (counters_open(&counters->by_thread.items[counters->by_thread.count], group,
-                          threads->list.items[i], -1, COUNT_FAMILY, error))
+                          threads->list.items[i], -1, COUNT_FAMILY, error)) {
             counters->by_thread.count++;
-        else if (errno != ESRCH)
+        } else if (errno != ESRCH) {
+            *raced = errno == EINVAL || errno == ENODEV;
             return false;
+        }
     }
     return true;
 }
@@ -40,10 +44,15 @@ bool target_counters_attach(struct target_counters *counters, const struct group
     bool ok = true, settled = false;
     /* A thread that appears meanwhile may or may not have inherited a group, so start again. */
     for (int attempt = 0; ok && !settled && attempt < ATTACH_ATTEMPTS; attempt++) {
+        bool raced = false;
         target_counters_close(counters);
         ok = procfs_list_threads(pid, &before, error) &&
-             open_threads(counters, group, &before, error) &&
+             open_threads(counters, group, &before, &raced, error) &&
              procfs_list_threads(pid, &after, error);
+        if (raced && attempt + 1 < ATTACH_ATTEMPTS) {
+            ok = true;
+            continue;
+        }
         settled = true;
         for (size_t i = 0; ok && i < after.list.count; i++)
             settled &= pids_contain(&before, after.list.items[i]);

@@ -1,6 +1,11 @@
 /* The pmu and timer backends with real threads and processes, on software events. The task's clock
  * stands in for instructions, so a count is the CPU time that the Target is known to use. */
+#include "pirate/target_counters.h"
 #include "tests/support.h"
+
+#include <sched.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #define CURVE "r/curve.csv"
 
@@ -141,6 +146,38 @@ an_event_that_does_not_follow_fetches_is_refused_before_the_target_starts(void *
     assert_string_equal(shell_ok("ls").out, "");
 }
 
+static _Noreturn void keep_forking(void) {
+    cpus_pin(0, &(unsigned){(unsigned)sched_getcpu()}, 1);
+    for (alarm(120);;) {
+        if (fork() == 0)
+            _exit(0);
+        wait(NULL);
+        for (int i = 0; i < 1000000; i++)
+            __asm__ volatile("");
+    }
+}
+
+static void a_process_that_keeps_forking_can_be_attached_to_every_time(void **state) {
+    struct group group = group_of_task_clock();
+    struct error error;
+    (void)state;
+    while (group.event_count < 6)
+        group.attrs[group.event_count++] = group.attrs[0];
+    pid_t pid = fork();
+    if (pid == 0)
+        keep_forking();
+    assert_true(pid > 0);
+    bool ok = true;
+    for (int i = 0; ok && i < 3000; i++) {
+        struct target_counters counters = {0};
+        ok = target_counters_attach(&counters, &group, pid, &error);
+        target_counters_close(&counters);
+    }
+    kill(pid, SIGKILL);
+    waitpid(pid, NULL, 0);
+    assert_ok(ok);
+}
+
 int main(void) {
     if (!software_pmu())
         return EXIT_SKIPPED;
@@ -154,5 +191,6 @@ int main(void) {
         TEST(an_attached_process_is_counted_whole_and_gets_its_affinity_back),
         TEST(statstack_on_hardware_comes_from_an_announced_second_run_or_a_profile),
         TEST(the_timer_backend_gives_slowdown_alone),
-        TEST(an_event_that_does_not_follow_fetches_is_refused_before_the_target_starts));
+        TEST(an_event_that_does_not_follow_fetches_is_refused_before_the_target_starts),
+        TEST(a_process_that_keeps_forking_can_be_attached_to_every_time));
 }
