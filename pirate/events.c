@@ -59,6 +59,14 @@ static struct event event_of(uint32_t type, uint64_t config, uint64_t config1, c
     return event;
 }
 
+/* These happen only in the kernel, and would read as a measured zero in user mode. */
+static bool is_kernels_own(const struct perf_event_attr *attr) {
+    enum { CGROUP_SWITCHES = 11 }; /* which headers before Linux 5.13 lack */
+    return attr->type == PERF_TYPE_SOFTWARE &&
+           (attr->config == PERF_COUNT_SW_CONTEXT_SWITCHES ||
+            attr->config == PERF_COUNT_SW_CPU_MIGRATIONS || attr->config == CGROUP_SWITCHES);
+}
+
 bool event_encode(const char *name, struct event *event, struct error *error) {
     /* libpfm writes as much as its own, possibly newer, idea of the structure. */
     union {
@@ -77,11 +85,7 @@ bool event_encode(const char *name, struct event *event, struct error *error) {
     *event = event_of(encoded.attr.type, encoded.attr.config, encoded.attr.config1, name);
     event->attr.config2 = encoded.attr.config2;
     event->attr.exclude_user = encoded.attr.exclude_user;
-    /* These two happen only in the kernel, and would otherwise read as a measured zero. */
-    bool is_scheduling = encoded.attr.type == PERF_TYPE_SOFTWARE &&
-                         (encoded.attr.config == PERF_COUNT_SW_CONTEXT_SWITCHES ||
-                          encoded.attr.config == PERF_COUNT_SW_CPU_MIGRATIONS);
-    event->attr.exclude_kernel = encoded.attr.exclude_kernel && !is_scheduling;
+    event->attr.exclude_kernel = encoded.attr.exclude_kernel && !is_kernels_own(&encoded.attr);
     return true;
 }
 

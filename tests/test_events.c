@@ -93,10 +93,23 @@ static void libpfm_encodes_each_name_to_the_code_beside_it(void **state) {
     assert_true(compared >= 3);
 }
 
+static void an_event_of_the_scheduler_is_counted_in_the_kernel(void **state) {
+    struct event event;
+    struct error error;
+    (void)state;
+    assert_ok(event_encode("page-faults", &event, &error));
+    assert_true(event.attr.exclude_kernel);
+    assert_ok(event_encode("context-switches", &event, &error));
+    assert_false(event.attr.exclude_kernel);
+    if (event_encode("cgroup-switches", &event, &error)) /* an older libpfm lacks it */
+        assert_false(event.attr.exclude_kernel);
+}
+
 int main(void) {
     setenv("LIBPFM_ENCODE_INACTIVE", "1", 1);
     return RUN_TESTS(TEST(a_group_that_does_not_fit_keeps_what_rejection_needs),
                      TEST(a_silent_event_gives_way_to_a_labelled_one),
                      TEST(an_event_in_two_roles_takes_one_counter),
-                     TEST(libpfm_encodes_each_name_to_the_code_beside_it));
+                     TEST(libpfm_encodes_each_name_to_the_code_beside_it),
+                     TEST(an_event_of_the_scheduler_is_counted_in_the_kernel));
 }
