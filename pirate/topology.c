@@ -91,8 +91,9 @@ static bool is_atom(const struct topology *topology, unsigned cpu, int *efficien
                                             &count, &infos, 0) != 0)
         return false;
     for (unsigned i = 0; i < count; i++) {
-        if (strcmp(infos[i].name, "CoreType") == 0)
-            return strcmp(infos[i].value, "IntelAtom") == 0;
+        if (strcmp(infos[i].name, "CoreType") == 0) /* the second is from hwloc 2.12 on */
+            return strcmp(infos[i].value, "IntelAtom") == 0 ||
+                   strcmp(infos[i].value, "IntelLowPower") == 0;
     }
     /* Where the type is not recorded, E-cores show by sharing an L2. */
     hwloc_obj_t part = topology_private_part(topology, cpu);

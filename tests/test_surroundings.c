@@ -160,6 +160,18 @@ static void a_topology_from_the_environment_does_not_widen_our_affinity(void **s
                    125, "widen the cpuset or affinity");
 }
 
+static void low_power_cores_are_not_taken_for_fast_ones(void **state) {
+    (void)state;
+    if (shell("command -v lstopo-no-graphics hwloc-annotate").status != 0)
+        skip();
+    shell_ok("lstopo-no-graphics -i 'package:1 l3:1(size=8388608) core:4 pu:1' t.xml\n"
+             "hwloc-annotate t.xml t.xml package:0 info CPUVendor GenuineIntel\n"
+             "hwloc-annotate t.xml t.xml root cpukind 0x3 0 0 CoreType IntelLowPower\n"
+             "hwloc-annotate t.xml t.xml root cpukind 0xc 1 0 CoreType IntelCore\n"
+             "pirate-run --backend pmu --topology t.xml --dry-run | tr -d ' \\n' | grep -F "
+             "'\"target_cpus\":[2]'");
+}
+
 int main(void) {
     return RUN_TESTS(TEST(a_result_is_kept_without_force_and_only_our_files_go_with_it),
                      TEST(a_replacement_that_is_killed_leaves_the_old_result_or_the_new),
@@ -173,5 +185,6 @@ int main(void) {
                      TEST(missing_tools_are_named_and_gnuplot_is_not_needed_for_the_curve),
                      TEST(the_target_keeps_its_locale_and_our_numbers_keep_their_points),
                      TEST(denied_counters_and_absent_huge_pages_come_with_their_fix),
-                     TEST(a_topology_from_the_environment_does_not_widen_our_affinity));
+                     TEST(a_topology_from_the_environment_does_not_widen_our_affinity),
+                     TEST(low_power_cores_are_not_taken_for_fast_ones));
 }
