@@ -155,6 +155,12 @@ static void a_saved_trace_gives_the_programs_own_curve(void **state) {
     assert_true(isnan(cell("t.csv", 0, "cpi")) && cell("p.csv", 0, "cpi") > 1);
 }
 
+static void a_target_that_limits_its_file_size_is_traced_with_its_children(void **state) {
+    (void)state;
+    assert_true(misses_of("-- sh -c 'ulimit -f 100; subject read 20 && subject read 20'") >
+                40 * LINES);
+}
+
 int main(void) {
     return RUN_TESTS(
         TEST(the_main_job_gives_sixteen_ok_rows_and_leaves_the_data_alone),
@@ -167,5 +173,6 @@ int main(void) {
         TEST(code_that_valgrind_cannot_run_is_named_and_gives_no_ok_row),
         TEST(arguments_descriptors_and_exit_statuses_pass_through),
         TEST(the_run_ends_with_the_first_process_and_a_daemon_runs_on),
-        TEST(a_saved_trace_gives_the_programs_own_curve));
+        TEST(a_saved_trace_gives_the_programs_own_curve),
+        TEST(a_target_that_limits_its_file_size_is_traced_with_its_children));
 }

@@ -5,6 +5,7 @@
 #include <pub_tool_libcassert.h>
 #include <pub_tool_libcbase.h>
 #include <pub_tool_libcfile.h>
+#include <pub_tool_libcproc.h>
 #include <pub_tool_vki.h>
 #include <pub_tool_vkiscnums.h>
 
@@ -13,7 +14,12 @@ extern SysRes VG_(do_syscall)(UWord number, UWord, UWord, UWord, UWord, UWord, U
 extern Int VG_(safe_fd)(Int fd); /* moves it where the client can neither see nor close it */
 extern struct { Int fd; } VG_(log_output_sink);
 
-enum { SEND_DONTWAIT = 0x40, SEND_NOSIGNAL = 0x4000, SPINS_BEFORE_SLEEP = 2000 };
+enum {
+    SEND_DONTWAIT = 0x40,
+    SEND_NOSIGNAL = 0x4000,
+    LIMIT_FILE_SIZE = 1,
+    SPINS_BEFORE_SLEEP = 2000
+};
 
 /* The infos of this many accesses fill a line. */
 enum { GROUP_ACCESSES = 16 };
@@ -59,9 +65,26 @@ static Int receive_memory(Int socket) {
     return received && control.fd >= 0 ? VG_(safe_fd)(control.fd) : -1;
 }
 
-static void copy_to_memory(const struct tracer *tracer, const void *part, UWord bytes) {
-    UWord offset = (UWord)part - (UWord)tracer->channel;
-    call(__NR_pwrite64, (UWord)tracer->memory, (UWord)part, bytes, offset, 0);
+/* A child inherits its parent's translations, and so their sites. They are copied through a brief
+ * mapping, because a write would count against the client's ulimit -f and raise SIGXFSZ. */
+static Bool inherit_sites(const struct tracer *tracer) {
+    const struct channel *old = tracer->channel;
+    Word mapped = call(__NR_mmap, 0, sizeof *old, VKI_PROT_READ | VKI_PROT_WRITE, VKI_MAP_SHARED,
+                       (UWord)tracer->memory);
+    if (mapped < 0)
+        return False;
+    struct channel *fresh = (struct channel *)mapped; /* NOLINT(performance-no-int-to-ptr) */
+    VG_(memcpy)(fresh->locations, old->locations, tracer->site_count * sizeof *old->locations);
+    SizeT path_bytes = tracer->module_count * sizeof *old->module_paths;
+    VG_(memcpy)(fresh->module_paths, old->module_paths, path_bytes);
+    call(__NR_munmap, (UWord)fresh, sizeof *fresh, 0, 0, 0);
+    return True;
+}
+
+/* Valgrind writes its messages far into the file, which that limit may forbid. */
+static Bool may_write_log(void) {
+    struct vki_rlimit limit;
+    return VG_(getrlimit)(LIMIT_FILE_SIZE, &limit) != 0 || limit.rlim_cur >= sizeof(struct channel);
 }
 
 static void begin_slot(struct tracer *tracer) {
@@ -78,13 +101,11 @@ void link_connect(struct tracer *tracer) {
     tracer->socket = open_socket(tracer->channel_name);
     if (tracer->socket >= 0)
         tracer->memory = receive_memory(tracer->socket);
+    if (tracer->memory >= 0 && !inherit_sites(tracer))
+        close_descriptor(&tracer->memory);
 
     UWord flags = VKI_MAP_FIXED;
     if (tracer->memory >= 0) {
-        /* A child inherits its parent's translations, and so their sites. */
-        copy_to_memory(tracer, channel->locations, tracer->site_count * sizeof(uint64_t));
-        copy_to_memory(tracer, channel->module_paths,
-                       (UWord)tracer->module_count * CHANNEL_PATH_BYTES);
         VG_(lseek)(tracer->memory, (Off64T)offsetof(struct channel, log), VKI_SEEK_SET);
         flags |= VKI_MAP_SHARED;
     } else {
@@ -95,7 +116,7 @@ void link_connect(struct tracer *tracer) {
     Word mapped = call(__NR_mmap, (UWord)channel, sizeof *channel, VKI_PROT_READ | VKI_PROT_WRITE,
                        flags, (UWord)(Word)tracer->memory);
     tl_assert(mapped == (Word)channel);
-    VG_(log_output_sink).fd = tracer->memory;
+    VG_(log_output_sink).fd = may_write_log() ? tracer->memory : -1;
     tracer->produced = tracer->consumed = 0;
     begin_slot(tracer);
 }
