@@ -5,6 +5,7 @@
 #include "cli/help.h"
 #include "cli/session.h"
 #include "common/text.h"
+#include "common/units.h"
 #include "target_runner/tracer/tracer.h"
 
 #include <string.h>
@@ -25,10 +26,30 @@ static bool add_input(struct job *job, const char *path, char **argv, struct err
     return false;
 }
 
+static bool add_sized_input(struct job *job, const char *word, struct error *error) {
+    const char *equals = strchr(word, '=');
+    char number[64];
+    uint64_t size;
+    if (!equals || !equals[1])
+        return fail_usage(error,
+                          "expected a problem size and its input, such as 100=app.rdp, "
+                          "found \"%s\"",
+                          word);
+    text_set(number, "%.*s", (int)(equals - word), word);
+    if (!parse_count(number, 1, MAX_PROBLEM_SIZE, &size, error))
+        return fail_within(error, "the problem size in \"%s\"", word);
+    if (!add_input(job, equals + 1, NULL, error))
+        return false;
+    job->inputs.items[job->inputs.count - 1].problem_size = size;
+    return true;
+}
+
 static bool list_inputs(struct job *job, enum job_form form, struct error *error) {
     const struct arguments *arguments = job->arguments;
     for (size_t i = 0; i < arguments->operands.count; i++) {
-        if (!add_input(job, arguments->operands.items[i], NULL, error))
+        const char *word = arguments->operands.items[i];
+        if (!(form == SIZED_INPUTS ? add_sized_input(job, word, error)
+                                   : add_input(job, word, NULL, error)))
             return false;
     }
     for (char **argv = arguments->program; argv && *argv;) {
@@ -43,7 +64,7 @@ static bool list_inputs(struct job *job, enum job_form form, struct error *error
     }
     if (!job->inputs.count ||
         ((form == ONE_INPUT || form == ONE_FOLDER) && job->inputs.count > 1) ||
-        (form >= ONE_FOLDER && arguments->program))
+        (form >= SIZED_INPUTS && arguments->program))
         return fail_usage(error, "%s; the form is: " ANALYZE " %s %.*s",
                           job->inputs.count ? "that is not the input it takes"
                                             : "an input is missing",
@@ -64,6 +85,7 @@ static bool read_shared_options(struct job *job, struct error *error) {
         return fail_usage(error, "--%s applies to a program, not to a file",
                           option_spec(stretch)->name);
     if (!option_choice(arguments, OPTION_RADIX, "10|16", &radix, error) ||
+        !option_positive(arguments, OPTION_INSTRUCTIONS, "", &job->instructions_an_access, error) ||
         !read_machine(arguments, &job->config, error) ||
         !read_sampling(arguments, &job->config, &job->sampling, error))
         return false;
@@ -90,7 +112,7 @@ static bool open_output(struct job *job, struct error *error) {
 
 bool job_run(const struct arguments *arguments, enum job_form form, struct sim_config machine,
              bool (*body)(struct job *job, struct error *error), struct error *error) {
-    struct job job = {.arguments = arguments, .config = machine};
+    struct job job = {.arguments = arguments, .config = machine, .instructions_an_access = 3};
     bool ok = list_inputs(&job, form, error) && read_shared_options(&job, error) &&
               open_output(&job, error) && body(&job, error) &&
               (job.out == stdout || output_commit(&job.output, error));
@@ -182,6 +204,19 @@ void job_close(struct job *job, struct job_input *input) {
     input->stream = NULL;
 }
 
+bool job_require_accesses(const struct job *job, const struct job_input *input, bool any,
+                          struct error *error) {
+    return any || fail(error, "%s made no access to measure%s%s", input->name,
+                       job->flaw[0] ? ": " : "", job->flaw);
+}
+
+void job_note_assumption(const struct job *job) {
+    print_message(ANALYZE,
+                  "assuming %g instructions an access where an input has no instructions; "
+                  "--instructions-per-access changes that",
+                  job->instructions_an_access);
+}
+
 bool job_profile(struct job *job, struct job_input *input, struct profile *profile,
                  struct error *error) {
     *profile = (struct profile){0};
@@ -193,6 +228,5 @@ bool job_profile(struct job *job, struct job_input *input, struct profile *profi
         record_stream(input->stream, &job->sampling, job->wants_exact, input->name, profile, error);
     if (ok)
         job_close(job, input);
-    return ok && (profile->accesses || fail(error, "%s made no access to measure%s%s", input->name,
-                                            job->flaw[0] ? ": " : "", job->flaw));
+    return ok && job_require_accesses(job, input, profile->accesses > 0, error);
 }

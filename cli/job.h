@@ -7,6 +7,7 @@
 #include "target_runner/target.h"
 
 #define ANALYZE "pirate-analyze"
+#define MAX_PROBLEM_SIZE UINT64_C(1000000000000)
 
 extern const struct option_group input_options;
 
@@ -15,6 +16,7 @@ struct job_input {
     const char *path; /* NULL for a program */
     char **argv;
     char *name;
+    uint64_t problem_size;
     bool is_repeat; /* a program's output is then left out */
     int first_status;
     struct launch launch;
@@ -25,7 +27,8 @@ struct job {
     const struct arguments *arguments;
     struct sim_config config;
     struct sampler_settings sampling;
-    bool wants_exact; /* of the profiles that it records */
+    bool wants_exact;              /* of the profiles that it records */
+    double instructions_an_access; /* assumed where an input has no instructions */
     struct read_options reading;
     struct stretch stretch;
     ARRAY(struct job_input) inputs;
@@ -34,7 +37,8 @@ struct job {
     char flaw[1024]; /* why an input was not the whole run */
 };
 
-enum job_form { ONE_INPUT, MANY_INPUTS, ONE_FOLDER, MANY_FOLDERS };
+/* SIZED_INPUTS are each written N=PATH. */
+enum job_form { ONE_INPUT, MANY_INPUTS, SIZED_INPUTS, ONE_FOLDER, MANY_FOLDERS };
 
 /* Reads the shared options, runs `body`, and completes the table unless that failed. With
  * MANY_INPUTS, each further "--" starts another program. A flaw fails the job after its table. */
@@ -48,6 +52,13 @@ bool job_open(struct job *job, struct job_input *input, struct profile *profile,
 
 /* Closes the stream and notes its flaw. A program that has not ended is killed. */
 void job_close(struct job *job, struct job_input *input);
+
+/* Fails unless a closed input had `any`. */
+bool job_require_accesses(const struct job *job, const struct job_input *input, bool any,
+                          struct error *error);
+
+/* Tells the user that instructions_an_access was needed. */
+void job_note_assumption(const struct job *job);
 
 /* Loads or samples the input's profile. Free it even after a failure. */
 bool job_profile(struct job *job, struct job_input *input, struct profile *profile,

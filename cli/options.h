@@ -82,12 +82,18 @@
     X(MAX, "max", 0, "N", "the most copies (default 8)")                                           \
     X(BANDWIDTH, "bandwidth", 0, "GB/S", "what the memory can deliver (default: no limit)")        \
     X(EXACT, "exact", 0, NULL,                                                                     \
-      "also save exact distances and footprints, for paw; several times slower")                   \
+      "also save exact distances and footprints, for paw and extrapolate; several times slower")   \
     X(WINDOWS, "windows", 0, "A,B,C", "window lengths in accesses (default: 256, 512 and so on)")  \
     X(SHARING_MODEL, "model", 0, "NAME", "statcc (default), paw, or for corun sim")                \
     X(INSTRUCTIONS, "instructions-per-access", 0, "N",                                             \
       "assumed for an input without instructions (default 3)")                                     \
     X(GROUP, "group", 0, "K", "programs in a group (default 2)")                                   \
+    X(HISTOGRAM, "histogram", 0, NULL, "print the L2's reuse histogram instead")                   \
+    X(SAMPLED, "sampled", 0, NULL, "simulate only short stretches, and estimate the rest")         \
+    X(AT, "at", 0, "N", "the problem size to predict")                                             \
+    X(BASIS, "basis", 0, "TERMS",                                                                  \
+      "the terms to fit (default 1,n,n^2,n^3), such as 1,n*log(n),n^1.5")                          \
+    X(BY_FUNCTION, "by", 0, "WHAT", "program (default) or function")                               \
     X(PLOT, "plot", 0, "FILE.svg", "draw it here")                                                 \
     X(ARRAY_SIZE, "size", 0, "SIZE", "the array's size (default 8M)")                              \
     X(ACCESSES, "accesses", 0, "N", "how many to make (default 100M)")                             \

@@ -23,6 +23,18 @@ bool read_sizes(const struct arguments *arguments, struct sizes *sizes, struct e
     return !spec || sizes_parse(spec, sizes, error) || option_blame(OPTION_SIZES, error);
 }
 
+bool read_shape(const struct arguments *arguments, uint64_t line_bytes, struct sizes *sizes,
+                struct cache_shape *shape, struct error *error) {
+    *shape = (struct cache_shape){.sizes = sizes, .line_bytes = line_bytes};
+    if (!option_count(arguments, OPTION_WAYS, 1, MOST_WAYS, &shape->ways, error) ||
+        !read_sizes(arguments, sizes, error))
+        return false;
+    uint64_t set_bytes = line_bytes * max_u64(shape->ways, 1);
+    for (size_t i = 0; !option_text(arguments, OPTION_SIZES) && i <= 10; i++)
+        sizes->bytes[sizes->count++] = max_u64(32 * KIB, set_bytes) << i;
+    return sizes_round(sizes, set_bytes, shape->ways ? "one set" : "one line", error);
+}
+
 bool read_access_options(const struct arguments *arguments, struct sim_config *config,
                          struct error *error) {
     int all = config->instruction_refs;

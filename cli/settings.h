@@ -1,6 +1,7 @@
 /* The groups of options that several commands share, and what they set. */
 #pragma once
 
+#include "analysis/model/miss_curve.h"
 #include "analysis/model/sampler.h"
 #include "analysis/sim/config.h"
 #include "cli/options.h"
@@ -10,6 +11,13 @@ extern const struct option_group machine_options, access_options, sampler_option
 
 /* Leaves them empty if the option was not given. */
 bool read_sizes(const struct arguments *arguments, struct sizes *sizes, struct error *error);
+
+enum { MOST_WAYS = 1 << 20 };
+
+/* A model's cache: the ways, and the sizes asked for or 32K to 32M by doubling, rounded down to
+ * whole sets. The shape points at `sizes`. */
+bool read_shape(const struct arguments *arguments, uint64_t line_bytes, struct sizes *sizes,
+                struct cache_shape *shape, struct error *error);
 
 /* Sets the line size, the references and the seed. */
 bool read_access_options(const struct arguments *arguments, struct sim_config *config,

@@ -15,6 +15,12 @@ extern const struct command curve_verb, report_verb, copies_verb;
 /* verbs_sharing.c */
 extern const struct command corun_verb, rank_verb;
 
+/* verbs_levels.c */
+extern const struct command levels_verb;
+
+/* verbs_scaling.c */
+extern const struct command extrapolate_verb;
+
 /* verbs_footprint.c */
 extern const struct command footprint_verb;
 

@@ -12,18 +12,7 @@
 
 #include <inttypes.h>
 
-enum { MODEL_STATSTACK, MODEL_STATCACHE, MODEL_EXACT, MODEL_FOOTPRINT, MOST_WAYS = 1 << 20 };
-
-/* The sizes that were asked for, or 32K to 32M by doubling, rounded down to whole sets. */
-static bool read_model_sizes(const struct arguments *arguments, uint64_t line_bytes, uint64_t ways,
-                             struct sizes *sizes, struct error *error) {
-    uint64_t set_bytes = line_bytes * max_u64(ways, 1);
-    if (!read_sizes(arguments, sizes, error))
-        return false;
-    for (size_t i = 0; !option_text(arguments, OPTION_SIZES) && i <= 10; i++)
-        sizes->bytes[sizes->count++] = max_u64(32 * KIB, set_bytes) << i;
-    return sizes_round(sizes, set_bytes, ways ? "one set" : "one line", error);
-}
+enum { MODEL_STATSTACK, MODEL_STATCACHE, MODEL_EXACT, MODEL_FOOTPRINT };
 
 static bool estimate_exactly(struct job *job, struct cache_shape *shape, struct estimate *estimates,
                              struct error *error) {
@@ -41,8 +30,7 @@ static bool estimate_from_profile(struct job *job, int model, struct sizes *size
         option_text(job->arguments, OPTION_FIXED_WINDOWS) ? CONVERT_WINDOWS : CONVERT_VICINITY;
     struct profile profile;
     bool ok = job_profile(job, &job->inputs.items[0], &profile, error) &&
-              read_model_sizes(job->arguments, profile.line_bytes, shape->ways, sizes, error);
-    shape->line_bytes = profile.line_bytes;
+              read_shape(job->arguments, profile.line_bytes, sizes, shape, error);
     ok = ok && (model == MODEL_STATCACHE
                     ? statcache_curve(&profile, shape, estimates, error)
                     : statstack_curve(&profile, conversion, shape, estimates, error));
@@ -51,12 +39,13 @@ static bool estimate_from_profile(struct job *job, int model, struct sizes *size
 }
 
 static bool estimate_from_footprints(struct job *job, struct sizes *sizes,
-                                     struct estimate *estimates, struct error *error) {
+                                     struct cache_shape *shape, struct estimate *estimates,
+                                     struct error *error) {
     struct windows windows =
         windows_ladder(min_u64(sizes->bytes[0] / job->config.line_bytes, QUICK_WINDOW), 4);
     struct profile profile;
     bool ok = job_footprints(job, &windows, true, &profile, error) &&
-              read_model_sizes(job->arguments, profile.line_bytes, 0, sizes, error);
+              read_shape(job->arguments, profile.line_bytes, sizes, shape, error);
     for (size_t i = 0; ok && i < sizes->count; i++)
         estimates[i] = (struct estimate){
             footprint_miss_ratio(&profile.footprints, sizes->bytes[i] / profile.line_bytes), NAN};
@@ -67,20 +56,19 @@ static bool estimate_from_footprints(struct job *job, struct sizes *sizes,
 static bool miss_ratio_curve(struct job *job, struct error *error) {
     static const char *const names[] = {"statstack", "statcache", "exact", "footprint"};
     struct sizes sizes;
-    struct cache_shape shape = {.sizes = &sizes, .line_bytes = job->config.line_bytes};
+    struct cache_shape shape;
     struct estimate estimates[MAX_SIZES];
     int model = MODEL_STATSTACK;
     if (!option_choice(job->arguments, OPTION_MRC_MODEL, "statstack|statcache|exact|footprint",
                        &model, error) ||
-        !option_count(job->arguments, OPTION_WAYS, 1, MOST_WAYS, &shape.ways, error) ||
-        !read_model_sizes(job->arguments, shape.line_bytes, shape.ways, &sizes, error))
+        !read_shape(job->arguments, job->config.line_bytes, &sizes, &shape, error))
         return false;
     if (shape.ways && model == MODEL_STATCACHE)
         return fail_usage(error, "--ways models LRU sets, so it does not go with statcache; sim "
                                  "--cache SIZE:WAYS:random simulates random ones");
     if (shape.ways && model == MODEL_FOOTPRINT)
         return fail_usage(error, "--ways needs stack distances, so use it with statstack or exact");
-    if (!(model == MODEL_FOOTPRINT ? estimate_from_footprints(job, &sizes, estimates, error)
+    if (!(model == MODEL_FOOTPRINT ? estimate_from_footprints(job, &sizes, &shape, estimates, error)
           : model == MODEL_EXACT
               ? estimate_exactly(job, &shape, estimates, error)
               : estimate_from_profile(job, model, &sizes, &shape, estimates, error)))

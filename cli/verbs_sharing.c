@@ -15,7 +15,7 @@ enum { MODEL_SIM = SHARING_PAW + 1 };
 struct sharing {
     struct job *job;
     int model;
-    double instructions_an_access;
+
     bool assumed;
     size_t digesting;
     struct sharer sharers[MAX_SHARERS];
@@ -31,12 +31,11 @@ static bool read_sharing(struct job *job, const char *models, struct sharing *sh
     struct sim_config *config = &job->config;
     struct sizes size = {1, {last_level(config)->bytes}};
     sharing->job = job;
-    sharing->instructions_an_access = 3;
+
     if (job->inputs.count > MAX_SHARERS)
         return fail_usage(error, "the limit is %d programs", MAX_SHARERS);
     if (!option_choice(job->arguments, OPTION_SHARING_MODEL, models, &sharing->model, error) ||
-        !option_positive(job->arguments, OPTION_INSTRUCTIONS, "", &sharing->instructions_an_access,
-                         error) ||
+
         !option_bytes(job->arguments, OPTION_SIZE, &size.bytes[0], error))
         return false;
     config->shrink = SHRINK_SETS;
@@ -48,14 +47,6 @@ static bool read_sharing(struct job *job, const char *models, struct sharing *sh
     return true;
 }
 
-static void note_assumption(const struct sharing *sharing) {
-    if (sharing->assumed)
-        print_message(ANALYZE,
-                      "assuming %g instructions an access where an input has no instructions; "
-                      "--instructions-per-access changes that",
-                      sharing->instructions_an_access);
-}
-
 static void digest(void *context, size_t unused) {
     struct sharing *sharing = context;
     size_t index = sharing->digesting;
@@ -63,7 +54,7 @@ static void digest(void *context, size_t unused) {
     sharing->pending[index].ok =
         sharer_init(&sharing->sharers[index], &sharing->pending[index].profile,
                     (enum sharing_model)sharing->model, &sharing->job->config,
-                    sharing->instructions_an_access, &sharing->pending[index].error);
+                    sharing->job->instructions_an_access, &sharing->pending[index].error);
     profile_free(&sharing->pending[index].profile);
 }
 
@@ -139,22 +130,22 @@ static bool corun(struct job *job, struct error *error) {
     const struct sharer *sharers[MAX_SHARERS];
     struct share shares[MAX_SHARERS] = {0};
     bool converged = true;
-    bool ok =
-        sharing && read_sharing(job, "statcc|paw|sim", sharing, error) &&
-        (sharing->model != MODEL_SIM
-             ? load_sharers(sharing, error)
-             : corun_simulate(&job->config, job->inputs.count,
-                              (struct corun_source){open_for_corun, close_for_corun, job},
-                              sharing->instructions_an_access, shares, &sharing->assumed, error));
+    bool ok = sharing && read_sharing(job, "statcc|paw|sim", sharing, error) &&
+              (sharing->model != MODEL_SIM
+                   ? load_sharers(sharing, error)
+                   : corun_simulate(&job->config, job->inputs.count,
+                                    (struct corun_source){open_for_corun, close_for_corun, job},
+                                    sharing->job->instructions_an_access, shares, &sharing->assumed,
+                                    error));
     if (ok && sharing->model != MODEL_SIM) {
         for (size_t i = 0; i < job->inputs.count; i++)
             sharers[i] = &sharing->sharers[i];
         converged = sharing_predict(sharers, job->inputs.count, &job->config, shares);
     }
-    if (ok) {
-        note_assumption(sharing);
+    if (ok && sharing->assumed)
+        job_note_assumption(job);
+    if (ok)
         write_shares(job, shares, sources[sharing->model], converged);
-    }
     if (!converged)
         print_message(
             ANALYZE,
@@ -228,10 +219,10 @@ static bool rank(struct job *job, struct error *error) {
         ranking_check(job->inputs.count, group_size, error) &&
         read_sharing(job, "statcc|paw", sharing, error) && load_sharers(sharing, error) &&
         rank_groups(sharing->sharers, job->inputs.count, group_size, &job->config, &ranking, error);
-    if (ok) {
-        note_assumption(sharing);
+    if (ok && sharing->assumed)
+        job_note_assumption(job);
+    if (ok)
         write_ranking(job, &ranking);
-    }
     free(ranking.groups.items);
     delete_sharing(sharing);
     return ok;

@@ -1,29 +1,49 @@
 /* The verbs that pass a stream through once: sim, record and trace. */
 #include "cli/verbs.h"
 
-#include "analysis/results/curve.h"
+#include "analysis/model/coolsim.h"
 #include "analysis/sim/sweep.h"
 
 #include <unistd.h>
 
-static bool simulate(struct job *job, struct error *error) {
+static bool simulate_all(struct job *job, const struct sizes *sizes, struct curve *curve,
+                         struct error *error) {
     struct job_input *input = &job->inputs.items[0];
+    struct sweep *sweep = sweep_new(&job->config, sizes, isa_best(), error);
+    struct consumer consumer = sweep_consumer(sweep);
+    bool ok = sweep && job_open(job, input, NULL, error) &&
+              stream_feed(input->stream, &consumer, 1, error);
+    if (ok)
+        curve_from_sweep(curve, &job->config, sweep);
+    sweep_delete(sweep);
+    return ok;
+}
+
+static bool simulate_stretches(struct job *job, const struct sizes *sizes, struct curve *curve,
+                               struct error *error) {
+    struct job_input *input = &job->inputs.items[0];
+    struct coolsim *coolsim = coolsim_new(&job->config, sizes, error);
+    struct consumer consumer = coolsim_consumer(coolsim);
+    bool ok = coolsim && job_open(job, input, NULL, error) &&
+              stream_feed(input->stream, &consumer, 1, error) &&
+              coolsim_finish(coolsim, input->stream, curve, error);
+    coolsim_delete(coolsim);
+    return ok;
+}
+
+static bool simulate(struct job *job, struct error *error) {
+    bool is_sampled = option_text(job->arguments, OPTION_SAMPLED);
     struct curve curve = {0};
     struct sizes sizes;
-    if (!read_sizes(job->arguments, &sizes, error) ||
-        !sim_config_fit_sizes(&job->config, &sizes, error))
-        return false;
-    struct sweep *sweep = sweep_new(&job->config, &sizes, isa_best(), error);
-    struct consumer consumer = sweep_consumer(sweep);
-    bool ok = sweep && curve_init(&curve, &sizes, "sim", error) &&
-              job_open(job, input, NULL, error) && stream_feed(input->stream, &consumer, 1, error);
+    bool ok = read_sizes(job->arguments, &sizes, error) &&
+              sim_config_fit_sizes(&job->config, &sizes, error) &&
+              curve_init(&curve, &sizes, is_sampled ? "sim-sampled" : "sim", error) &&
+              (is_sampled ? simulate_stretches : simulate_all)(job, &sizes, &curve, error);
     if (ok) {
-        job_close(job, input);
-        curve_from_sweep(&curve, &job->config, sweep);
+        job_close(job, &job->inputs.items[0]);
         curve_doubt(&curve, job->flaw);
         curve_write(&curve, job->out);
     }
-    sweep_delete(sweep);
     curve_free(&curve);
     return ok;
 }
@@ -32,20 +52,23 @@ static bool run_sim(const struct arguments *arguments, struct error *error) {
     return job_run(arguments, ONE_INPUT, sim_config_generic(), simulate, error);
 }
 
-static const struct option_group sim_options = {"Options",
-                                                {OPTION_SIZES, OPTION_SEED, OPTION_TOPOLOGY}};
+static const struct option_group sim_options = {
+    "Options", {OPTION_SIZES, OPTION_SAMPLED, OPTION_SEED, OPTION_TOPOLOGY}};
 
 const struct command sim_verb = {
     .program = ANALYZE,
     .verb = "sim",
     .summary = "simulate caches",
     .usage = "[OPTIONS] TRACE\n[OPTIONS] -- PROGRAM [ARG...]",
-    .description = "Simulates a machine with its last level at every size, in one pass, and prints "
-                   "the columns of curve.csv. By default "
-                   "the sizes are that level's, way by way.",
+    .description =
+        "Simulates a machine with its last level at every size, in one pass, and prints "
+        "the columns of curve.csv. By default "
+        "the sizes are that level's, way by way. With --sampled the rows are estimates, with "
+        "confidence intervals; that is quicker for many large sizes of an lru machine.",
     .groups = {&sim_options, &machine_options, &access_options, &input_options, &stretch_options},
     .examples = "pirate-analyze sim --sizes 0.5M:8M --machine nehalem app.din\n"
-                "pirate-analyze sim --cache 32K:8:lru --cache 2M:16:srrip --sizes 1M,2M -- ./app",
+                "pirate-analyze sim --cache 32K:8:lru --cache 2M:16:srrip --sizes 1M,2M -- ./app\n"
+                "pirate-analyze sim --sampled --sizes 1M:512M:x2 -- ./app",
     .run = run_sim,
 };
 

@@ -17,8 +17,18 @@ pirate_find(numa numaif.h numa libnuma-dev)
 pirate_find(pfm perfmon/pfmlib_perf_event.h pfm libpfm4-dev)
 pirate_find(jansson jansson.h jansson libjansson-dev)
 pirate_find(archive archive.h archive libarchive-dev)
+pirate_find(z zlib.h z zlib1g-dev)
 pirate_find(dw elfutils/libdwfl.h dw libdw-dev)
 pirate_find(elf libelf.h elf libelf-dev)
+
+if(NOT PIRATE_RUN_ONLY)
+  pirate_find(lapacke lapacke.h lapacke liblapacke-dev)
+endif()
+
+file(STRINGS "${hwloc_INCLUDE}/hwloc.h" has_cpukinds REGEX "hwloc/cpukinds.h")
+if(NOT has_cpukinds)
+  message(FATAL_ERROR "hwloc is too old to tell kinds of cores apart. Install 2.4 or later.")
+endif()
 
 find_package(PkgConfig)
 if(PKG_CONFIG_FOUND AND NOT CMAKE_CROSSCOMPILING)

@@ -24,6 +24,22 @@ static void each_stored_format_version_opens_whole(void **state) {
     profile_free(&profile);
 }
 
+static void a_profile_of_version_2_opens_with_its_instructions_distances(void **state) {
+    struct profile profile;
+    struct error error;
+    (void)state;
+    /* Five laps of 100 lines, by one instruction. */
+    assert_ok(profile_load(&profile, SOURCE_DIR "/tests/data/profile-v2.rdp", &error));
+    assert_int_equal(profile.samples.count, 500);
+    assert_int_equal(profile.by_site.sites.count, 1);
+    const struct exact_site *site = &profile.by_site.sites.items[0];
+    assert_true(site->location == 0x400 && site->cold == 100 && site->stride_bytes == 64);
+    assert_int_equal(profile.by_site.bins.count, 1);
+    assert_near(profile.by_site.bins.items[0].distance_lines, 99, 0);
+    assert_near(profile.by_site.bins.items[0].count, 400, 0);
+    profile_free(&profile);
+}
+
 static void a_newer_or_damaged_file_gets_a_clear_message(void **state) {
     (void)state;
     assert_refused(COPY "sed -i 's/\"format_version\": 1/\"format_version\": 99/' r/run.json; "
@@ -130,6 +146,7 @@ static void the_report_fits_desktops_and_phones_and_needs_no_network(void **stat
 
 int main(void) {
     return RUN_TESTS(TEST(each_stored_format_version_opens_whole),
+                     TEST(a_profile_of_version_2_opens_with_its_instructions_distances),
                      TEST(a_newer_or_damaged_file_gets_a_clear_message),
                      TEST(tables_saved_from_a_spreadsheet_read_the_same_or_say_why_not),
                      TEST(copies_are_limited_by_cache_and_then_by_bandwidth),

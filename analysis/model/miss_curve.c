@@ -15,9 +15,10 @@ struct miss_curve {
     } bins[LOG_BINS(BIN_BITS)];
 };
 
-/* The chance of under `ways` successes in `trials`, which need not be whole. Terms are summed
- * outwards from near the mode, since the first alone can underflow. */
-static double binomial_below(double trials, double chance, uint64_t ways) {
+/* Terms are summed outwards from near the mode, since the first alone can underflow. */
+double binomial_below(double trials, double chance, uint64_t ways) {
+    if (trials <= (double)(ways - 1))
+        return 1;
     double last = (double)(ways - 1), start = fmin(last, floor(trials * chance)),
            odds = chance / (1 - chance);
     int sign;
@@ -36,8 +37,7 @@ static double binomial_below(double trials, double chance, uint64_t ways) {
 double miss_probability(double distance, uint64_t lines, uint64_t ways) {
     if (!ways || ways >= lines || isinf(distance))
         return distance >= (double)lines;
-    if (distance <= (double)(ways - 1))
-        return 0;
+
     return 1 - binomial_below(distance, (double)ways / (double)lines, ways);
 }
 

@@ -14,6 +14,10 @@ struct estimate {
     double ci95; /* NAN where nothing was sampled */
 };
 
+/* The chance of under `ways` successes in `trials`, which need not be whole. `chance` is below 1.
+ */
+double binomial_below(double trials, double chance, uint64_t ways);
+
 /* The chance that an access at this stack distance misses a cache of `lines`. With `ways`, that is
  * the binomial model of Marin and Mellor-Crummey: the lines between fall into sets at random. */
 double miss_probability(double distance, uint64_t lines, uint64_t ways);

@@ -12,7 +12,7 @@
 /* The line end and the high bit show a transfer that treated it as text. */
 static const char magic[] = "\x89PIRATE-RDP\r\n";
 
-enum { MAGIC_BYTES = sizeof magic - 1, MAX_MODULES = 65535 };
+enum { MAGIC_BYTES = sizeof magic - 1, MAX_MODULES = 65535, MAX_SITE_BINS = 1 << 26 };
 
 #define MAX_ACCESSES (UINT64_C(1) << 56)
 
@@ -26,6 +26,7 @@ void profile_free(struct profile *profile) {
     free(profile->flaw);
     free(profile->reuses.list.items);
     free(profile->footprints.list.items);
+    site_reuses_free(&profile->by_site);
     *profile = (struct profile){0};
 }
 
@@ -105,6 +106,49 @@ static void read_exact_parts(struct profile *profile, struct decoder *in) {
     }
 }
 
+static void write_location(struct encoder *out, uint64_t location) {
+    encode_number(out, location_module(location));
+    encode_number(out, location_offset(location));
+}
+
+static uint64_t read_location(const struct profile *profile, struct decoder *in) {
+    uint64_t module = decode_number(in, profile->modules.count);
+    return location_make(module, decode_number(in, location_offset(UINT64_MAX)));
+}
+
+static void write_site_reuses(const struct site_reuses *reuses, struct encoder *out) {
+    encode_number(out, reuses->sites.count);
+    for (size_t i = 0; i < reuses->sites.count; i++) {
+        const struct exact_site *site = &reuses->sites.items[i];
+        write_location(out, site->location);
+        encode_number(out, site->cold);
+        encode_number(out, (uint64_t)site->stride_bytes);
+        encode_number(out, site->bin_count);
+        for (size_t bin = site->first_bin; bin < site->first_bin + site->bin_count; bin++) {
+            encode_number(out, real_to_count(16 * reuses->bins.items[bin].distance_lines));
+            encode_number(out, real_to_count(reuses->bins.items[bin].count));
+        }
+    }
+}
+
+static void read_site_reuses(struct profile *profile, struct decoder *in) {
+    struct site_reuses *reuses = &profile->by_site;
+    for (uint64_t count = decode_number(in, MAX_SAMPLES); count && !in->failed; count--) {
+        struct exact_site site = {.location = read_location(profile, in),
+                                  .first_bin = reuses->bins.count};
+        site.cold = decode_number(in, profile->accesses);
+        site.stride_bytes = (int64_t)decode_number(in, UINT64_MAX);
+        site.bin_count = decode_number(in, MAX_SITE_BINS - reuses->bins.count);
+        for (size_t i = 0; i < site.bin_count && !in->failed; i++) {
+            struct distance_bin bin = {.distance_lines =
+                                           (double)decode_number(in, 16 * MAX_ACCESSES) / 16};
+            bin.count = (double)decode_number(in, profile->accesses);
+            decode_check(in, array_push(&reuses->bins, bin, in->error));
+        }
+        decode_check(in, in->failed || array_push(&reuses->sites, site, in->error));
+    }
+}
+
 bool profile_write(const struct profile *profile, FILE *file, struct error *error) {
     struct encoder out = {.error = error};
     const uint64_t header[] = {PROFILE_FORMAT_VERSION, profile->line_bytes, profile->accesses,
@@ -122,12 +166,12 @@ bool profile_write(const struct profile *profile, FILE *file, struct error *erro
     }
     encode_number(&out, profile->sites.count);
     for (size_t i = 0; i < profile->sites.count; i++) {
-        encode_number(&out, location_module(profile->sites.items[i].location));
-        encode_number(&out, location_offset(profile->sites.items[i].location));
+        write_location(&out, profile->sites.items[i].location);
         encode_number(&out, profile->sites.items[i].cold_misses);
     }
     write_samples(profile, &out);
     write_exact_parts(profile, &out);
+    write_site_reuses(&profile->by_site, &out);
     return encoder_finish(&out, file);
 }
 
@@ -157,9 +201,7 @@ static void read_places(struct profile *profile, struct decoder *in) {
             free(module.path);
     }
     for (uint64_t count = decode_number(in, MAX_SAMPLES); count && !in->failed; count--) {
-        uint64_t module = decode_number(in, profile->modules.count);
-        struct profile_site site = {
-            .location = location_make(module, decode_number(in, location_offset(UINT64_MAX)))};
+        struct profile_site site = {.location = read_location(profile, in)};
         site.cold_misses = decode_number(in, MAX_ACCESSES);
         decode_check(in, array_push(&profile->sites, site, in->error));
     }
@@ -218,6 +260,8 @@ bool profile_read(struct profile *profile, struct input *input, struct error *er
     read_places(profile, &in);
     read_samples(profile, &in);
     read_exact_parts(profile, &in);
+    if (version >= 2)
+        read_site_reuses(profile, &in);
     return decoder_finish(&in);
 }
 

@@ -3,6 +3,7 @@
 
 #include "analysis/model/footprint.h"
 #include "analysis/model/reuses.h"
+#include "analysis/model/site_reuses.h"
 #include "analysis/symbols.h"
 #include "analysis/trace/input.h"
 #include "analysis/trace/stream.h"
@@ -11,7 +12,7 @@
 
 #define DANGLING UINT64_MAX
 
-enum { PROFILE_FORMAT_VERSION = 1, MAX_SAMPLES = 1 << 24, COLD_SLOTS = 512 };
+enum { PROFILE_FORMAT_VERSION = 2, MAX_SAMPLES = 1 << 24, COLD_SLOTS = 512 };
 
 /* An access with several lines gives a sample for each, all at the same time. */
 struct sample {
@@ -22,6 +23,7 @@ struct sample {
     /* That use also touches a line that was unused for longer. An access misses at most once, so
      * its miss belongs to that line. */
     bool is_superseded;
+    uint8_t thinning; /* it was taken at 2^-thinning of the rate; 0 in a profile that is stored */
 };
 
 struct profile_site {
@@ -49,6 +51,7 @@ struct profile {
     /* Only where it was recorded exactly. The last footprint is the whole run's. */
     struct reuse_groups reuses;
     struct footprints footprints;
+    struct site_reuses by_site; /* from version 2 on */
 };
 
 void profile_free(struct profile *profile);
@@ -73,6 +76,10 @@ size_t profile_sampled_accesses(const struct profile *profile);
 /* Whether a sample is the first of its access. */
 static inline bool starts_access(const struct profile *profile, size_t index) {
     return !index || profile->samples.items[index].time != profile->samples.items[index - 1].time;
+}
+
+static inline double sample_weight(const struct sample *sample) {
+    return (double)(1U << sample->thinning);
 }
 
 /* Whether a sample stands for a reuse that may miss. */

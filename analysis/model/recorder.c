@@ -5,6 +5,7 @@
 struct exact_reuses {
     struct lru_stack *stack;
     struct reuse_table *table;
+    struct site_table *sites;
     uint64_t distances[BATCH_MAX_ACCESSES], times[BATCH_MAX_ACCESSES];
 };
 
@@ -18,7 +19,7 @@ static bool take_reuses(void *context, const struct batch *batch, struct error *
         if (exact->distances[i] != COLD && exact->distances[i])
             reuse_table_add(exact->table, exact->distances[i], exact->times[i]);
     }
-    return true;
+    return site_table_add(exact->sites, batch, exact->distances, error);
 }
 
 static bool record_exactly(struct stream *stream, struct sampler *sampler, uint64_t line_bytes,
@@ -29,14 +30,16 @@ static bool record_exactly(struct stream *stream, struct sampler *sampler, uint6
     struct consumer consumers[] = {
         sampler_consumer(sampler), footprint_consumer(meter), {take_reuses, exact}};
     bool ok = exact && (exact->stack = lru_stack_new(line_bytes, 0, true, error)) &&
-              (exact->table = reuse_table_new(error)) &&
+              (exact->table = reuse_table_new(error)) && (exact->sites = site_table_new(error)) &&
               stream_feed(stream, consumers, COUNT_OF(consumers), error) &&
               sampler_finish(sampler, stream, command, profile, error) &&
-              footprint_finish(meter, true, &profile->footprints, error);
+              footprint_finish(meter, true, &profile->footprints, error) &&
+              site_table_finish(exact->sites, &profile->by_site, error);
     if (exact) {
         struct error later;
         ok = reuse_table_finish(exact->table, 1, &profile->reuses, ok ? error : &later) && ok;
         lru_stack_delete(exact->stack);
+        site_table_delete(exact->sites);
     }
     free(exact);
     footprint_meter_delete(meter);

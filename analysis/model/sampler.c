@@ -24,6 +24,7 @@ struct sampler {
     struct random random;
 
     double rate;
+    uint8_t thinning;
     uint64_t next_time; /* of the next sampled access */
     uint64_t window_end;
     uint32_t window;
@@ -38,15 +39,14 @@ struct sampler {
 
 struct sampler_settings sampler_defaults(void) {
     return (struct sampler_settings){
-        .line_bytes = 64, .most_samples = 600000, .window = 1000000, .seed = 1};
+        .line_bytes = 64, .most_samples = 600000, .window = 1000000, .seed = 1, .first_rate = 1};
 }
 
 /* Every access in a window is sampled with the same probability, so the gaps are geometric. */
 static void choose_next(struct sampler *sampler, uint64_t from) {
     const struct sampler_settings *settings = &sampler->settings;
-    uint64_t gap = sampler->rate < 1
-                       ? (uint64_t)(log(1 - random_unit(&sampler->random)) / log1p(-sampler->rate))
-                       : 0;
+    double rate = ldexp(sampler->rate, -sampler->thinning);
+    uint64_t gap = rate < 1 ? (uint64_t)(log(1 - random_unit(&sampler->random)) / log1p(-rate)) : 0;
     for (sampler->next_time = from + gap; sampler->next_time >= sampler->window_end;) {
         uint64_t sleep = settings->hibernation
                              ? random_below(&sampler->random, 2 * settings->hibernation + 1)
@@ -68,7 +68,7 @@ struct sampler *sampler_new(const struct sampler_settings *settings, struct erro
         .quiet = allocate(QUIET_ENTRIES, sizeof *sampler->quiet, error),
         .profile = {.line_bytes = settings->line_bytes, .hibernation = settings->hibernation},
         .random = {settings->seed},
-        .rate = 1,
+        .rate = settings->first_rate,
         .window_end = settings->window};
     if (sampler->quiet && array_push(&sampler->profile.sites, (struct profile_site){0}, error) &&
         array_reserve(&sampler->profile.samples,
@@ -135,6 +135,24 @@ static bool note_touch(struct sampler *sampler, uint64_t line, uint64_t *weight,
         sampler->profile.lines += *weight;
     }
     return touched != NULL;
+}
+
+uint64_t sampler_novelty(const struct sampler *sampler, uint64_t line) {
+    const uint64_t *touched = map_find(&sampler->seen, line / PAGE_LINES);
+    bool is_new =
+        is_followed(sampler, line / PAGE_LINES) && !(touched && *touched >> line % PAGE_LINES & 1);
+    return (uint64_t)is_new << sampler->seen_shift;
+}
+
+uint64_t sampler_lines(const struct sampler *sampler) {
+    return sampler->profile.lines;
+}
+
+void sampler_thin(struct sampler *sampler, unsigned thinning) {
+    if (thinning == sampler->thinning)
+        return;
+    sampler->thinning = (uint8_t)thinning;
+    choose_next(sampler, sampler->profile.accesses);
 }
 
 static void cover_time(struct profile *profile, uint64_t time) {
@@ -205,9 +223,10 @@ static bool begin_watches(struct sampler *sampler, struct line_span span, uint64
     struct profile *profile = &sampler->profile;
     for (uint64_t line = span.first; line <= span.first + span.more; line++) {
         uint64_t *watch = map_add(&sampler->watched, line, error);
-        if (!watch ||
-            !array_push(&profile->samples,
-                        ((struct sample){time, DANGLING, sampler->window, site, 0, false}), error))
+        if (!watch || !array_push(&profile->samples,
+                                  ((struct sample){time, DANGLING, sampler->window, site, 0, false,
+                                                   sampler->thinning}),
+                                  error))
             return false;
         /* Of two lines that were last used together, the lower counts as the older. */
         *watch = (profile->samples.count - 1) | (line < span.first + span.more ? ABOVE_TOUCHED : 0);

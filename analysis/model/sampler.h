@@ -12,6 +12,7 @@ struct sampler_settings {
     uint64_t window;       /* accesses in which samples start */
     uint64_t hibernation;  /* the mean accesses between windows; 0 for none */
     uint64_t seed;
+    double first_rate;
 };
 
 struct sampler;
@@ -22,6 +23,17 @@ struct sampler *sampler_new(const struct sampler_settings *settings, struct erro
 void sampler_delete(struct sampler *sampler);
 
 struct consumer sampler_consumer(struct sampler *sampler);
+
+/* From now on it samples at 2^-thinning of its rate. Only statstack_distances weighs such samples.
+ */
+void sampler_thin(struct sampler *sampler, unsigned thinning);
+
+/* How many lines that were never used this one stands for: 0 if it has been, and otherwise 1, or
+ * more where only a sample of the pages is followed. */
+uint64_t sampler_novelty(const struct sampler *sampler, uint64_t line);
+
+/* The distinct lines so far. */
+uint64_t sampler_lines(const struct sampler *sampler);
 
 /* Moves what was sampled into a profile. The stream gives the modules and the flaw. */
 bool sampler_finish(struct sampler *sampler, const struct stream *stream, const char *command,

@@ -12,10 +12,10 @@ struct entered {
     double count, sum;
 };
 
-static void enter(struct entered *tree, size_t size, size_t index, double distance) {
+static void enter(struct entered *tree, size_t size, size_t index, double distance, double weight) {
     for (size_t i = index + 1; i <= size; i += i & -i) {
-        tree[i].count++;
-        tree[i].sum += distance;
+        tree[i].count += weight;
+        tree[i].sum += weight * distance;
     }
 }
 
@@ -73,8 +73,10 @@ static struct range range_for(const struct profile *profile, enum conversion con
 
 struct workspace {
     struct entered *tree;
-    uint32_t *accesses_before; /* sampled accesses before each sample */
-    uint64_t *keys;            /* the samples to convert: a distance above an index */
+    struct weights {
+        uint32_t samples, accesses;
+    } * before;     /* each sample */
+    uint64_t *keys; /* the samples to convert: a distance above an index */
     size_t key_count;
 };
 
@@ -85,15 +87,18 @@ static void sort_out(const struct profile *profile, uint64_t shortest, struct wo
     size_t count = profile->samples.count;
     for (size_t i = 0; i < count; i++) {
         size_t node = i + 1, parent = node + (node & -node);
-        work->accesses_before[node] = work->accesses_before[i] + starts_access(profile, i);
+        uint32_t weight = 1U << samples[i].thinning;
+        work->before[node] =
+            (struct weights){work->before[i].samples + weight,
+                             work->before[i].accesses + weight * starts_access(profile, i)};
         if (samples[i].distance == DANGLING) {
             distances[i] = INFINITY;
         } else if (samples[i].distance >= shortest) {
             work->keys[work->key_count++] =
                 min_u64(samples[i].distance, UINT64_MAX >> INDEX_BITS) << INDEX_BITS | i;
         } else {
-            work->tree[node].count++;
-            work->tree[node].sum += (double)samples[i].distance;
+            work->tree[node].count += weight;
+            work->tree[node].sum += weight * (double)samples[i].distance;
         }
         if (parent <= count) {
             work->tree[parent].count += work->tree[node].count;
@@ -110,12 +115,13 @@ static void convert(const struct profile *profile, enum conversion conversion,
         double reuse = (double)profile->samples.items[index].distance;
         struct range range = range_for(profile, conversion, index);
         struct entered shorter = entered_between(work->tree, range.from, range.to);
-        double longer = (double)(range.to - range.from) - shorter.count;
-        double accesses =
-            fmax(work->accesses_before[range.to] - work->accesses_before[range.from], 1);
+        const struct weights *from = &work->before[range.from], *to = &work->before[range.to];
+        double longer = (to->samples - from->samples) - shorter.count;
+        double accesses = fmax(to->accesses - from->accesses, 1);
         distances[index] =
             fmin((shorter.sum + longer * reuse) / accesses, (double)profile->lines - 1);
-        enter(work->tree, profile->samples.count, index, reuse);
+        enter(work->tree, profile->samples.count, index, reuse,
+              sample_weight(&profile->samples.items[index]));
     }
 }
 
@@ -124,10 +130,9 @@ double *statstack_distances(const struct profile *profile, enum conversion conve
     size_t count = profile->samples.count;
     double *distances = allocate(count, sizeof *distances, error);
     struct workspace work = {.tree = allocate(count + 1, sizeof *work.tree, error),
-                             .accesses_before =
-                                 allocate(count + 1, sizeof *work.accesses_before, error),
+                             .before = allocate(count + 1, sizeof *work.before, error),
                              .keys = allocate(count, sizeof *work.keys, error)};
-    bool ok = distances && work.tree && work.accesses_before && work.keys;
+    bool ok = distances && work.tree && work.before && work.keys;
     if (ok) {
         /* Straddling accesses can take a stack distance past the reuse distance, but not far. */
         sort_out(profile, max_u64(least * 3 / 4, 1), &work, distances);
@@ -136,7 +141,7 @@ double *statstack_distances(const struct profile *profile, enum conversion conve
     if (ok)
         convert(profile, conversion, &work, distances);
     free(work.tree);
-    free(work.accesses_before);
+    free(work.before);
     free(work.keys);
     if (ok)
         return distances;

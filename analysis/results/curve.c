@@ -98,8 +98,8 @@ void row_derive(struct row *row, const double totals[ROLE_COUNT], double time_ns
     row->values[METRIC_MPKI] = ratio(1000 * totals[ROLE_MISSES], totals[ROLE_INSTRUCTIONS]);
 }
 
-static void row_from_simulation(struct row *row, const struct sim_config *config,
-                                const struct sim_counts *counts) {
+void row_from_simulation(struct row *row, const struct sim_config *config,
+                         const struct sim_counts *counts) {
     bool timed = counts->instructions > 0;
     row->status = STATUS_OK;
     row->counts[ROLE_INSTRUCTIONS] = timed ? counts->instructions : COUNT_UNKNOWN;

@@ -55,6 +55,10 @@ void curve_free(struct curve *curve);
 void row_derive(struct row *row, const double totals[ROLE_COUNT], double time_ns,
                 uint64_t line_bytes);
 
+/* Makes it an `ok` row of these counts. */
+void row_from_simulation(struct row *row, const struct sim_config *config,
+                         const struct sim_counts *counts);
+
 /* Fills a fresh curve that has the sweep's sizes. Without accesses, its rows stay `unvisited`. */
 void curve_from_sweep(struct curve *curve, const struct sim_config *config, struct sweep *sweep);
 

@@ -1,5 +1,6 @@
 #include "analysis/trace/source.h"
 
+#include "analysis/trace/gunzip.h"
 #include "common/files.h"
 #include "common/memory.h"
 #include "common/numbers.h"
@@ -14,9 +15,13 @@
 
 enum { HEAD_BYTES = 512, BLOCK_BYTES = 128 * 1024, TAR_MAGIC_AT = 257 };
 
+#define GZIP_MAGIC "\x1f\x8b\x08"
+
 struct source {
     const char *name;
     int fd;
+    struct gunzip *gunzip;   /* between the descriptor and all the rest, or NULL */
+    const char *cause;       /* of the last failure to read */
     struct archive *archive; /* NULL for a plain file */
     bool archive_ended;
     size_t head_bytes, head_used; /* read to tell the format, and still to be handed on */
@@ -26,10 +31,23 @@ struct source {
     char block[BLOCK_BYTES];
 };
 
+static ssize_t read_file(struct source *source, char *buffer, size_t capacity) {
+    if (source->gunzip)
+        return gunzip_read(source->gunzip, buffer, capacity, &source->cause);
+    ssize_t got = TEMP_FAILURE_RETRY(read(source->fd, buffer, capacity));
+    source->cause = got < 0 ? strerror(errno) : NULL;
+    return got;
+}
+
+static bool fail_reading(const struct source *source, struct error *error) {
+    return fail(error, source->gunzip ? "%s is damaged or cut short: %s" : "cannot read %s: %s",
+                source->name, source->cause);
+}
+
 static ssize_t read_raw(struct source *source, char *buffer, size_t capacity) {
     size_t held = min_u64(source->head_bytes - source->head_used, capacity);
     if (!held)
-        return TEMP_FAILURE_RETRY(read(source->fd, buffer, capacity));
+        return read_file(source, buffer, capacity);
     memcpy(buffer, source->head + source->head_used, held);
     source->head_used += held;
     return (ssize_t)held;
@@ -39,7 +57,7 @@ static la_ssize_t supply_archive(struct archive *archive, void *context, const v
     struct source *source = context;
     ssize_t got = read_raw(source, source->block, BLOCK_BYTES);
     if (got < 0)
-        archive_set_error(archive, errno, "%s", strerror(errno));
+        archive_set_error(archive, EIO, "%s", source->cause);
     size_t bytes = got > 0 ? (size_t)got : 0, unpadded = bytes;
     while (unpadded && !source->block[unpadded - 1])
         unpadded--;
@@ -52,7 +70,7 @@ static la_ssize_t supply_archive(struct archive *archive, void *context, const v
 
 static bool is_packed(const struct source *source) {
     static const char *const magics[] = {
-        "\x1f\x8b\x08",     "BZh",        "\xfd\x37zXZ",      "\x28\xb5\x2f\xfd",
+        GZIP_MAGIC,         "BZh",        "\xfd\x37zXZ",      "\x28\xb5\x2f\xfd",
         "\x50\x2a\x4d\x18", "PK\x03\x04", "\x04\x22\x4d\x18", "\x02\x21\x4c\x18"};
     for (size_t i = 0; i < COUNT_OF(magics); i++) {
         if (memcmp(source->head, magics[i], strlen(magics[i])) == 0)
@@ -112,12 +130,20 @@ static bool open_archive(struct source *source, struct error *error) {
 static bool read_head(struct source *source, struct error *error) {
     for (ssize_t got = 1; got && source->head_bytes < HEAD_BYTES;
          source->head_bytes += (size_t)got) {
-        got = TEMP_FAILURE_RETRY(
-            read(source->fd, source->head + source->head_bytes, HEAD_BYTES - source->head_bytes));
+        got = read_file(source, source->head + source->head_bytes, HEAD_BYTES - source->head_bytes);
         if (got < 0)
-            return fail(error, "cannot read %s: %m", source->name);
+            return fail_reading(source, error);
     }
     return true;
+}
+
+static bool look_through_gzip(struct source *source, struct error *error) {
+    if (memcmp(source->head, GZIP_MAGIC, strlen(GZIP_MAGIC)) != 0)
+        return true;
+    source->gunzip = gunzip_new(source->fd, source->head, source->head_bytes, error);
+    source->head_bytes = 0;
+    memset(source->head, 0, HEAD_BYTES);
+    return source->gunzip && read_head(source, error);
 }
 
 struct source *source_open(const char *path, const char *name, struct error *error) {
@@ -128,7 +154,7 @@ struct source *source_open(const char *path, const char *name, struct error *err
     source->fd = strcmp(path, "-") == 0 ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
                                         : open(path, O_RDONLY | O_CLOEXEC);
     if ((source->fd >= 0 || fail(error, "cannot read %s: %m", name)) && read_head(source, error) &&
-        (!is_packed(source) || open_archive(source, error)))
+        look_through_gzip(source, error) && (!is_packed(source) || open_archive(source, error)))
         return source;
     source_close(source);
     return NULL;
@@ -139,12 +165,21 @@ void source_close(struct source *source) {
         return;
     if (source->archive)
         archive_read_free(source->archive);
+    gunzip_delete(source->gunzip);
     if (source->fd >= 0)
         close(source->fd);
     free(source);
 }
 
-/* For gzip, bzip2 and lz4, libarchive takes anything but the start of another stream as the end. */
+/* A tar ends before the checksum of the gzip around it. */
+static bool read_to_the_end(struct source *source, struct error *error) {
+    ssize_t got = source->gunzip != NULL;
+    while (got > 0)
+        got = read_file(source, source->block, BLOCK_BYTES);
+    return !got || fail_reading(source, error);
+}
+
+/* For bzip2 and lz4, libarchive takes anything but the start of another stream as the end. */
 static bool check_nothing_follows(struct source *source, struct error *error) {
     uint64_t used_bytes = (uint64_t)archive_filter_bytes(source->archive, -1);
     for (la_ssize_t got = 1; got && source->unpadded_bytes <= used_bytes;) {
@@ -164,8 +199,7 @@ bool source_read(struct source *source, char *buffer, size_t capacity, size_t *g
                     : source->archive_ended ? 0
                                             : archive_read_data(source->archive, buffer, capacity);
     if (count < 0)
-        return source->archive ? fail_unpacking(source, error)
-                               : fail(error, "cannot read %s: %m", source->name);
+        return source->archive ? fail_unpacking(source, error) : fail_reading(source, error);
     *got = (size_t)count;
     if (count || !source->archive || source->archive_ended)
         return true;
@@ -176,5 +210,6 @@ bool source_read(struct source *source, char *buffer, size_t capacity, size_t *g
     return next_file(source, &another, error) &&
            (!another ||
             fail(error, "%s holds more than one file; unpack it and name the one to read",
-                 source->name));
+                 source->name)) &&
+           read_to_the_end(source, error);
 }

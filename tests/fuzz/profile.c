@@ -3,7 +3,18 @@
 #include "analysis/model/sharing.h"
 #include "analysis/model/statcache.h"
 #include "analysis/model/statstack.h"
+#include "analysis/scaling/extrapolation.h"
 #include "tests/fuzz/fuzz.h"
+
+static void scale_itself(const struct profile *profile, const struct cache_shape *shape) {
+    struct basis basis;
+    struct extrapolation extrapolation;
+    struct error error;
+    require(basis_parse(DEFAULT_BASIS, &basis, &error));
+    require(extrapolate(&extrapolation, (struct profile[]){*profile, *profile, *profile},
+                        &(struct fitting){&basis, 3, {1, 2, 3}, 9}, shape, false, &error));
+    extrapolation_free(&extrapolation);
+}
 
 static void share_with_itself(const struct profile *profile, enum sharing_model model) {
     struct sim_config config = sim_config_generic();
@@ -35,6 +46,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         require(estimates[0].miss_ratio <= 1 && estimates[1].miss_ratio >= 0);
         require(statcache_curve(&profile, &shape, estimates, &error));
         share_with_itself(&profile, size % 2 ? SHARING_PAW : SHARING_STATCC);
+        if (profile.by_site.sites.count)
+            scale_itself(&profile, &shape);
     }
     profile_free(&profile);
     input_close(input);

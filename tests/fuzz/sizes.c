@@ -1,4 +1,5 @@
 #include "common/sizes.h"
+#include "analysis/scaling/fit.h"
 #include "common/units.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -16,6 +17,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     require(!parse_fraction(text, &real, &error) || (real >= 0 && real < 1.0001));
     parse_duration(text, &count, &error);
     parse_gigahertz(text, &real, &error);
+    struct basis basis;
+    if (basis_parse(text, &basis, &error))
+        require(
+            fit_values(&(struct fitting){&basis, 3, {1, 5, 9}, 1e12}, (double[]){3, 0, 70}).value >=
+            0);
     free(text);
     return 0;
 }

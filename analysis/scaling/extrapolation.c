@@ -1,0 +1,212 @@
+#include "analysis/scaling/extrapolation.h"
+
+#include "analysis/scaling/split.h"
+#include "common/numbers.h"
+#include "common/text.h"
+
+enum { FEWEST_RUNS = 4, FARTHEST_REACH = 10, LEAST_TESTED_LINES = 64 };
+
+#define MAX_ERROR 0.1
+#define MAX_LEAVE_ONE_OUT_ERROR 0.15
+#define KNEE_WIDTH 1.15 /* how far off a predicted distance may well be */
+#define KNEE_HEIGHT 1.5
+#define NO_RUN SIZE_MAX
+
+/* Consecutive groups, and how to fit them. */
+struct subject {
+    const struct group_runs *from, *end;
+    const struct fitting *fitting;
+    double footprint_lines; /* the whole program's, at the size to predict */
+};
+
+struct sets {
+    uint64_t ways;          /* 0 for fully associative */
+    double footprint_lines; /* INFINITY for lines that fall into sets at random, as in the paper */
+};
+
+/* Arrays cover the sets evenly, so the lines between two uses are drawn from an equal number in
+ * each set. For a distance far below the footprint that is the paper's binomial model. */
+static double miss_chance(double distance, double lines, struct sets sets) {
+    double footprint = sets.footprint_lines, ways = (double)sets.ways;
+    if (!sets.ways || isinf(footprint) || ways >= lines || distance <= 0)
+        return miss_probability(distance, (uint64_t)lines, sets.ways);
+    if (distance >= footprint)
+        return distance >= lines;
+    return 1 - binomial_below(footprint * ways / lines - 1, distance / footprint, sets.ways);
+}
+
+static double misses_with(const struct histogram *histogram, double lines, struct sets sets) {
+    double misses = histogram->cold;
+    for (size_t i = 0; i < histogram->bins.count; i++) {
+        const struct distance_bin *bin = &histogram->bins.items[i];
+        misses += bin->count * miss_chance(bin->distance_lines, lines, sets);
+    }
+    return fmin(misses, histogram->accesses);
+}
+
+static double misses_in(const struct histogram *histogram, double lines) {
+    return misses_with(histogram, lines, (struct sets){0});
+}
+
+static bool predict(const struct subject *subject, size_t left_out, double at,
+                    struct histogram *prediction, struct error *error) {
+    struct fitting fitting = {.basis = subject->fitting->basis, .at = at};
+    prediction->accesses = prediction->cold = 0;
+    prediction->bins.count = 0;
+    for (const struct group_runs *group = subject->from; group < subject->end; group++) {
+        const struct histogram *runs[MAX_RUNS];
+        fitting.count = 0;
+        for (size_t i = 0; i < subject->fitting->count; i++) {
+            runs[fitting.count] = &group->runs[i];
+            fitting.sizes[fitting.count] = subject->fitting->sizes[i];
+            fitting.count += i != left_out;
+        }
+        if (!histogram_predict(runs, &fitting, prediction, error))
+            return false;
+    }
+    return true;
+}
+
+/* A cache size counts by how far the true misses are from any that a slightly larger or smaller
+ * cache is predicted to have, so that a knee that is only just out of place is no error. */
+static double error_against_run(const struct subject *subject, size_t run,
+                                const struct histogram *prediction) {
+    double sum = 0, count = 0;
+    for (int step = 0; step < 128; step++) {
+        double lines = LEAST_TESTED_LINES * exp2(step / 2.0), truth = 0, cold = 0;
+        for (const struct group_runs *group = subject->from; group < subject->end; group++) {
+            truth += misses_in(&group->runs[run], lines);
+            cold += group->runs[run].cold;
+        }
+        double nearest = fmin(fmax(truth, misses_in(prediction, lines * KNEE_WIDTH)),
+                              misses_in(prediction, lines / KNEE_WIDTH));
+        sum += fabs(nearest - truth) / fmax(fmax(nearest, truth), 1);
+        count++;
+        if (truth <= cold)
+            break;
+    }
+    return sum / count;
+}
+
+static double size_lines(const struct cache_shape *shape, size_t index) {
+    return count_ratio(shape->sizes->bytes[index], shape->line_bytes);
+}
+
+static bool leave_each_out(const struct subject *subject, const struct cache_shape *shape,
+                           struct extrapolated_curve *curve, struct error *error) {
+    const struct fitting *fitting = subject->fitting;
+    struct histogram other = {0};
+    bool ok = true;
+    curve->leave_one_out_error = 0;
+    for (size_t run = 0; ok && run < fitting->count; run++) {
+        ok = predict(subject, run, fitting->sizes[run], &other, error);
+        curve->leave_one_out_error +=
+            error_against_run(subject, run, &other) / (double)fitting->count;
+        ok = ok && predict(subject, run, fitting->at, &other, error);
+        for (size_t i = 0; ok && i < shape->sizes->count; i++) {
+            struct extrapolated_size *size = &curve->sizes[i];
+            double misses = misses_with(&other, size_lines(shape, i),
+                                        (struct sets){shape->ways, subject->footprint_lines});
+            size->spread = fmax(size->spread, fabs(misses - size->misses) / fmax(size->misses, 1));
+        }
+    }
+    free(other.bins.items);
+    return ok;
+}
+
+static void doubt_size(const struct fitting *fitting, const struct extrapolated_curve *curve,
+                       const struct histogram *prediction, double lines, uint64_t ways,
+                       struct extrapolated_size *size) {
+    bool is_at_knee = misses_in(prediction, lines / KNEE_WIDTH) >
+                      KNEE_HEIGHT * misses_in(prediction, lines * KNEE_WIDTH);
+    double by_sets = misses_with(prediction, lines, (struct sets){ways, INFINITY}) -
+                     misses_in(prediction, lines);
+    double largest = 0;
+    for (size_t i = 0; i < fitting->count; i++)
+        largest = fmax(largest, fitting->sizes[i]);
+    if (fitting->count < FEWEST_RUNS)
+        note_add(size->doubt, "%zu problem sizes are too few to test the fit; give %d or more",
+                 fitting->count, FEWEST_RUNS);
+    else if (curve->leave_one_out_error > MAX_LEAVE_ONE_OUT_ERROR)
+        note_add(
+            size->doubt,
+            "the runs predict each other only within %.0f%%; try larger ones or another --basis",
+            100 * curve->leave_one_out_error);
+    else if (size->spread > MAX_ERROR && !is_at_knee)
+        note_add(size->doubt, "leaving one run out changes these misses by %.0f%%",
+                 100 * size->spread);
+    if (is_at_knee)
+        note_add(size->doubt,
+                 "this size is at a knee of the curve, which may lie a little to either side");
+    else if (fabs(by_sets) > MAX_ERROR * size->misses)
+        note_add(size->doubt, "the misses at this size depend on how the lines fall into sets");
+    if (fitting->at > FARTHEST_REACH * largest)
+        note_add(size->doubt, "the problem is over %d times the largest that was run",
+                 FARTHEST_REACH);
+}
+
+static bool make_curve(const struct subject *subject, const struct cache_shape *shape,
+                       struct extrapolated_curve *curve, struct error *error) {
+    struct histogram prediction = {0};
+    bool is_tested = subject->fitting->count > 2;
+    curve->sizes = allocate(shape->sizes->count, sizeof *curve->sizes, error);
+    bool ok = curve->sizes && predict(subject, NO_RUN, subject->fitting->at, &prediction, error);
+    curve->accesses = prediction.accesses;
+    curve->leave_one_out_error = NAN;
+    for (size_t i = 0; ok && i < shape->sizes->count; i++)
+        curve->sizes[i] = (struct extrapolated_size){
+            .misses = misses_with(&prediction, size_lines(shape, i),
+                                  (struct sets){shape->ways, subject->footprint_lines}),
+            .spread = NAN};
+    ok = ok && (!is_tested || leave_each_out(subject, shape, curve, error));
+    for (size_t i = 0; ok && i < shape->sizes->count; i++)
+        doubt_size(subject->fitting, curve, &prediction, size_lines(shape, i), shape->ways,
+                   &curve->sizes[i]);
+    free(prediction.bins.items);
+    return ok;
+}
+
+static double predict_footprint(const struct profile *profiles, const struct fitting *fitting) {
+    double lines[MAX_RUNS] = {0};
+    for (size_t i = 0; i < fitting->count; i++)
+        lines[i] = (double)profiles[i].lines;
+    return fit_values(fitting, lines).value;
+}
+
+static int by_accesses(const void *a, const void *b) {
+    return compare_doubles(&((const struct extrapolated_curve *)b)->accesses,
+                           &((const struct extrapolated_curve *)a)->accesses);
+}
+
+bool extrapolate(struct extrapolation *extrapolation, const struct profile *profiles,
+                 const struct fitting *fitting, const struct cache_shape *shape, bool by_function,
+                 struct error *error) {
+    struct site_groups *groups = &extrapolation->groups;
+    *extrapolation = (struct extrapolation){0};
+    if (!site_groups_init(groups, profiles, fitting->count, error) ||
+        !array_reserve(&extrapolation->curves, groups->functions.count, error))
+        return false;
+    const struct group_runs *end = groups->list.items + groups->list.count;
+    for (struct subject subject = {groups->list.items, groups->list.items, fitting,
+                                   predict_footprint(profiles, fitting)};
+         subject.from < end; subject.from = subject.end) {
+        struct extrapolated_curve *curve =
+            &extrapolation->curves.items[extrapolation->curves.count++];
+        while (subject.end < end &&
+               (!by_function || subject.end->function == subject.from->function))
+            subject.end++;
+        curve->function = by_function ? groups->functions.items[subject.from->function] : NULL;
+        if (!make_curve(&subject, shape, curve, error))
+            return false;
+    }
+    qsort(extrapolation->curves.items, extrapolation->curves.count,
+          sizeof(struct extrapolated_curve), by_accesses);
+    return true;
+}
+
+void extrapolation_free(struct extrapolation *extrapolation) {
+    for (size_t i = 0; i < extrapolation->curves.count; i++)
+        free(extrapolation->curves.items[i].sizes);
+    free(extrapolation->curves.items);
+    site_groups_free(&extrapolation->groups);
+}

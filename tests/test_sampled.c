@@ -1,0 +1,100 @@
+/* Sampled simulation, against closed forms and full simulation. */
+#include "analysis/model/coolsim.h"
+#include "tests/memory_stream.h"
+#include "tests/support.h"
+
+enum { ACCESSES = 4000000, SIZE_COUNT = 3 };
+
+struct rows {
+    struct row at[SIZE_COUNT];
+};
+
+/* On the generic machine, at 1M, 2M and 512M. */
+static struct rows sample(line_pattern *pattern, uint64_t parameter, uint64_t accesses,
+                          bool prefetch) {
+    struct sim_config config = sim_config_generic();
+    struct sizes sizes = {SIZE_COUNT, {MIB, 2 * MIB, 512 * MIB}};
+    struct stream *stream = pattern_stream(pattern, parameter, accesses);
+    struct curve curve = {0};
+    struct error error;
+    struct rows rows;
+    config.prefetch = prefetch;
+    struct coolsim *coolsim = coolsim_new(&config, &sizes, &error);
+    struct consumer consumer = coolsim_consumer(coolsim);
+    assert_ok(coolsim && curve_init(&curve, &sizes, "sim-sampled", &error) &&
+              stream_feed(stream, &consumer, 1, &error) &&
+              coolsim_finish(coolsim, stream, &curve, &error));
+    memcpy(rows.at, curve.rows.items, sizeof rows.at);
+    curve_free(&curve);
+    coolsim_delete(coolsim);
+    stream_close(stream);
+    return rows;
+}
+
+static void uniform_accesses_hit_in_proportion_to_a_cache_that_no_stretch_warms(void **state) {
+    struct rows rows = sample(uniform_lines, 65536, ACCESSES, false);
+    (void)state;
+    assert_near(rows.at[0].values[METRIC_MISS_RATIO], 0.75, 0.04);
+    assert_near(rows.at[1].values[METRIC_MISS_RATIO], 0.5, 0.04);
+    assert_near(rows.at[2].counts[ROLE_MISSES], 65536, 1);
+    assert_int_equal(rows.at[0].status, STATUS_OK);
+    assert_int_equal(rows.at[1].counts[ROLE_ACCESSES], ACCESSES);
+    assert_int_equal(rows.at[1].writebacks, COUNT_UNKNOWN);
+    assert_true(rows.at[1].ci95[METRIC_MISS_RATIO] > 0 && rows.at[1].ci95[METRIC_CPI] > 0);
+}
+
+static void the_prefetcher_turns_a_loops_misses_into_fetches(void **state) {
+    struct rows rows = sample(cyclic_lines, 131072, ACCESSES, true);
+    (void)state;
+    assert_near(rows.at[1].values[METRIC_FETCH_RATIO], 1, 0.03);
+    /* It takes three lines to notice the stream in each block of 64. */
+    assert_near(rows.at[1].values[METRIC_MISS_RATIO], 3.0 / 64, 0.003);
+    assert_near(rows.at[2].counts[ROLE_FETCHES], 131072, 1000);
+}
+
+static uint64_t one_set(uint64_t step, uint64_t lines) {
+    return step % lines * 2048;
+}
+
+static void the_lukewarm_cache_finds_conflicts_that_no_stack_distance_shows(void **state) {
+    struct rows rows = sample(one_set, 20, ACCESSES, false);
+    (void)state;
+    assert_near(rows.at[1].values[METRIC_MISS_RATIO], 1, 1e-3);
+    assert_near(rows.at[2].counts[ROLE_MISSES], 20, 0);
+}
+
+static void a_short_run_is_partial_or_has_no_numbers(void **state) {
+    (void)state;
+    struct rows rows = sample(uniform_lines, 1000, 500000, false);
+    assert_int_equal(rows.at[0].status, STATUS_PARTIAL);
+    assert_contains(rows.at[0].note, "leave out --sampled");
+    rows = sample(uniform_lines, 1000, 5000, false);
+    assert_int_equal(rows.at[0].status, STATUS_UNVISITED);
+    assert_true(isnan(rows.at[0].values[METRIC_MISS_RATIO]));
+}
+
+static void a_program_gives_the_cpi_of_full_simulation_after_its_start_point(void **state) {
+    (void)state;
+    shell_ok(
+        "set -- --sizes 1M,4M,64M --start-at gather -- problems gather 150000\n"
+        "pirate-analyze sim -o full.csv \"$@\"; pirate-analyze sim --sampled -o own.csv \"$@\"");
+    assert_string_equal(cell_text("own.csv", 0, "source").text, "sim-sampled");
+    assert_near(cell("own.csv", 0, "accesses"), cell("full.csv", 0, "accesses"), 0);
+    for (size_t row = 0; row < 3; row++)
+        assert_near(cell("own.csv", row, "cpi") / cell("full.csv", row, "cpi"), 1, 0.048);
+}
+
+static void a_machine_that_is_not_lru_is_refused(void **state) {
+    (void)state;
+    assert_refused("pirate-analyze sim --sampled --machine nehalem \"$DATA/traces/six.din\"", 2,
+                   "level 1 is not one");
+}
+
+int main(void) {
+    return RUN_TESTS(TEST(uniform_accesses_hit_in_proportion_to_a_cache_that_no_stretch_warms),
+                     TEST(the_prefetcher_turns_a_loops_misses_into_fetches),
+                     TEST(the_lukewarm_cache_finds_conflicts_that_no_stack_distance_shows),
+                     TEST(a_short_run_is_partial_or_has_no_numbers),
+                     TEST(a_program_gives_the_cpi_of_full_simulation_after_its_start_point),
+                     TEST(a_machine_that_is_not_lru_is_refused));
+}
