@@ -60,6 +60,37 @@ ALWAYS_INLINE lanes lanes_numbers(void) {
     return lanes_load(numbers);
 }
 
+/* The last lane of `low`, then all but the last of `high`. */
+ALWAYS_INLINE lanes lanes_shift_up(lanes low, lanes high) {
+#if defined(KERNELS_AVX512)
+    return (lanes)_mm512_alignr_epi64((__m512i)high, (__m512i)low, 7);
+#elif defined(KERNELS_AVX2)
+    return (lanes)_mm256_permute4x64_epi64(_mm256_blend_epi32((__m256i)high, (__m256i)low, 0xc0),
+                                           0x93);
+#else
+    (void)high;
+    return low;
+#endif
+}
+
+/* All but the first lane of `low`, then the first of `high`. */
+ALWAYS_INLINE lanes lanes_shift_down(lanes low, lanes high) {
+#if defined(KERNELS_AVX512)
+    return (lanes)_mm512_alignr_epi64((__m512i)high, (__m512i)low, 1);
+#elif defined(KERNELS_AVX2)
+    return (lanes)_mm256_permute4x64_epi64(_mm256_blend_epi32((__m256i)low, (__m256i)high, 0x03),
+                                           0x39);
+#else
+    (void)low;
+    return high;
+#endif
+}
+
+/* `a` in the lanes that are all ones in `which`, and `b` in those that are 0. */
+ALWAYS_INLINE lanes lanes_choose(lanes which, lanes a, lanes b) {
+    return (a & which) | (b & ~which);
+}
+
 /* The lanes that have any of the bits. */
 ALWAYS_INLINE unsigned lanes_having(lanes value, uint64_t bits) {
 #if defined(KERNELS_AVX512)

@@ -37,19 +37,18 @@ ALWAYS_INLINE void cache_hit(struct cache *cache, struct place place, uint64_t d
     if (!cache->ordered)
         policy_touch(cache, place.set, place.way, false);
     else if (cache->policy == POLICY_LRU)
-        tags_move_to_front(place.tags, place.way, place.tags[place.way]);
+        tags_move_to_front(place.tags, cache->stride, place.way, place.tags[place.way]);
 }
 
 /* Returns the removed tag. */
 ALWAYS_INLINE uint64_t cache_remove(struct cache *cache, struct place place) {
     uint64_t tag = place.tags[place.way];
     if (cache->ordered) {
-        for (; place.way + 1 < cache->stride; place.way++)
-            place.tags[place.way] = place.tags[place.way + 1];
+        tags_close_gap(place.tags, cache->stride, place.way);
     } else {
         policy_forget(cache, place.set, place.way);
+        place.tags[place.way] = 0;
     }
-    place.tags[place.way] = 0;
     if (cache->indexed) {
         map_remove(&cache->way_of_line, tag >> TAG_LINE_SHIFT);
         if (place.way < cache->first_empty[place.set])
@@ -76,7 +75,7 @@ ALWAYS_INLINE uint64_t cache_fill(struct cache *cache, struct place place, uint6
     uint64_t ways = cache_ways_of(cache, place.set);
     if (cache->ordered) {
         uint64_t oldest = place.tags[ways - 1];
-        tags_move_to_front(place.tags, ways - 1, tag_of(line) | dirty);
+        tags_move_to_front(place.tags, ways, ways - 1, tag_of(line) | dirty);
         return oldest;
     }
     uint64_t way = cache_empty_way(cache, place, ways);
