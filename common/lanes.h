@@ -91,6 +91,18 @@ ALWAYS_INLINE lanes lanes_choose(lanes which, lanes a, lanes b) {
     return (a & which) | (b & ~which);
 }
 
+/* `base`, but with `value` in the lanes where `a` equals `b`. */
+ALWAYS_INLINE lanes lanes_put_where_equal(lanes base, lanes a, lanes b, lanes value) {
+#if defined(KERNELS_AVX512)
+    return (lanes)_mm512_mask_mov_epi64(
+        (__m512i)base, _mm512_cmpeq_epi64_mask((__m512i)a, (__m512i)b), (__m512i)value);
+#elif defined(KERNELS_AVX2)
+    return (lanes)_mm256_blendv_epi8((__m256i)base, (__m256i)value, (__m256i)(a == b));
+#else
+    return a[0] == b[0] ? value : base;
+#endif
+}
+
 /* The lanes that have any of the bits. */
 ALWAYS_INLINE unsigned lanes_having(lanes value, uint64_t bits) {
 #if defined(KERNELS_AVX512)

@@ -281,6 +281,18 @@ static void back_invalidation_of_hot_lines_matches_the_reference(void **state UN
     assert_matches_with_every_policy(machine("512:2:lru 2K:8:lru 2K:2:lru:inclusive"), "128,1K,4K");
 }
 
+static void sizes_in_lockstep_match_the_reference(void **state UNUSED) {
+    static const char *const machines[] = {"1K:8:plru 2K:8:plru 8K:16:nehalem:inclusive",
+                                           "512:8:plru 512:8:plru 8K:16:nehalem:inclusive",
+                                           "4K:8:plru 4K:8:plru 8K:16:nehalem:inclusive",
+                                           "2K:8:plru 1K:8:plru 8K:16:nehalem:inclusive"};
+    for (size_t i = 0; i < COUNT_OF(machines); i++) {
+        struct sim_config config = machine(machines[i]);
+        config.shrink = SHRINK_WAYS;
+        assert_matches(&config, "512,576,1K:8K:704,8K", 20000);
+    }
+}
+
 static void presets_match_the_reference_on_long_traces(void **state UNUSED) {
     struct sim_config generic = sim_config_generic(), nehalem = sim_config_nehalem();
     struct trace trace = mixed_trace(1, 160000, 4 << 20, LINE);
@@ -383,6 +395,7 @@ int main(void) {
         cmocka_unit_test(odd_geometry_matches_the_reference),
         cmocka_unit_test(large_caches_match_the_reference),
         cmocka_unit_test(back_invalidation_of_hot_lines_matches_the_reference),
+        cmocka_unit_test(sizes_in_lockstep_match_the_reference),
         cmocka_unit_test(presets_match_the_reference_on_long_traces),
         cmocka_unit_test(other_line_sizes_match_the_reference),
         cmocka_unit_test(a_row_does_not_depend_on_the_other_sizes),

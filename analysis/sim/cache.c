@@ -10,24 +10,30 @@ enum { VECTOR_OVERRUN_BYTES = 128 };
 
 #define HUGE_PAGE_BYTES (2 * MIB)
 
-/* Mapped, so that a huge cache costs only the pages that are used. Middling ones get huge pages,
- * since sets are visited at random; neighbouring mappings share them. */
-static bool map_tags(struct cache *cache, struct error *error) {
-    size_t bytes =
-        cache->geometry.sets * cache->stride * sizeof *cache->tags + VECTOR_OVERRUN_BYTES;
-    bool huge = bytes > 64 * KIB && bytes < 64 * HUGE_PAGE_BYTES;
+/* Middling caches get huge pages, since sets are visited at random; neighbouring mappings share
+ * them. */
+uint64_t *tags_map(size_t bytes, struct error *error) {
     void *memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE,
                         MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    if (memory == MAP_FAILED)
-        return fail(error,
-                    "out of memory: a simulated cache needs %s of tags. Ask for fewer or smaller "
-                    "sizes, or raise the memory limit (ulimit -v)",
-                    format_bytes(bytes).text);
-    if (huge)
+    if (memory == MAP_FAILED) {
+        error_set(error, ERROR_FAILURE,
+                  "out of memory: a simulated cache needs %s of tags. Ask for fewer or smaller "
+                  "sizes, or raise the memory limit (ulimit -v)",
+                  format_bytes(bytes).text);
+        return NULL;
+    }
+    if (bytes > 64 * KIB && bytes < 64 * HUGE_PAGE_BYTES)
         madvise(memory, bytes, MADV_HUGEPAGE);
-    cache->tags = cache->tag_memory = memory;
-    cache->tag_memory_bytes = bytes;
-    return true;
+    return memory;
+}
+
+void tags_unmap(uint64_t *tags, size_t bytes) {
+    if (tags)
+        munmap(tags, bytes);
+}
+
+static size_t tag_bytes(const struct cache *cache) {
+    return cache->geometry.sets * cache->stride * sizeof *cache->tags + VECTOR_OVERRUN_BYTES;
 }
 
 static bool init_index(struct cache *cache, bool by_age, struct error *error) {
@@ -64,13 +70,13 @@ bool cache_init(struct cache *cache, struct geometry geometry, enum policy polic
                             .ordered = by_age && stride <= MAX_SEARCHED_WAYS,
                             .indexed = stride > MAX_SEARCHED_WAYS,
                             .random = {seed}};
-    return map_tags(cache, error) && (by_age || init_policy(cache, error)) &&
+    cache->tags = tags_map(tag_bytes(cache), error);
+    return cache->tags && (by_age || init_policy(cache, error)) &&
            (!cache->indexed || init_index(cache, by_age, error));
 }
 
 void cache_free(struct cache *cache) {
-    if (cache->tag_memory)
-        munmap(cache->tag_memory, cache->tag_memory_bytes);
+    tags_unmap(cache->tags, tag_bytes(cache));
     free(cache->bits);
     free(cache->first_empty);
     free(cache->links);

@@ -36,10 +36,11 @@ struct cache {
     struct map way_of_line;
     uint32_t *first_empty;  /* by set: every way below is full */
     struct age_link *links; /* `stride` + 1 a set; the first is the ring's head */
-
-    void *tag_memory;
-    size_t tag_memory_bytes;
 };
+
+/* Zeroed memory that starts at a page, and costs only the pages that are used. */
+uint64_t *tags_map(size_t bytes, struct error *error);
+void tags_unmap(uint64_t *tags, size_t bytes);
 
 bool cache_init(struct cache *cache, struct geometry geometry, enum policy policy, uint64_t seed,
                 struct error *error);

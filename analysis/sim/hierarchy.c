@@ -18,7 +18,7 @@ static bool init_core(struct hierarchy *hierarchy, struct core *core,
     return true;
 }
 
-static bool is_like_nehalem(const struct sim_config *config, struct geometry shared) {
+bool is_like_nehalem(const struct sim_config *config, struct geometry shared) {
     const struct sim_config nehalem = sim_config_nehalem();
     bool alike = config->level_count == nehalem.level_count;
     for (size_t i = 0; alike && i < nehalem.level_count; i++) {

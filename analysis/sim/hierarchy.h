@@ -26,11 +26,14 @@ struct core {
 struct hierarchy {
     size_t level_count;
     enum inclusion inclusion[MAX_LEVELS];
-    bool is_like_nehalem; /* in all but its numbers of sets, and of ways in the LLC */
+    bool is_like_nehalem;
     struct cache shared;
     size_t core_count;
     struct core cores[];
 };
+
+/* In all but its numbers of sets, which are powers of two, and of ways in the LLC. */
+bool is_like_nehalem(const struct sim_config *config, struct geometry shared);
 
 struct hierarchy *hierarchy_new(const struct sim_config *config, struct geometry shared,
                                 size_t core_count, struct error *error);

@@ -62,9 +62,7 @@ ALWAYS_INLINE size_t split(const struct batch *batch, size_t *index, unsigned li
     return count;
 }
 
-/* The one step that must go in order. With `sticky`, a line stays marked as written for as long
- * as it repeats. That drops more, but makes each step wait for the last, so it pays only where
- * every size has a first level of its own. */
+/* The one step that must go in order. */
 ALWAYS_INLINE void recall(struct repeat_filter *restrict filter, struct chunk *restrict chunk,
                           size_t count, bool sticky) {
     uint64_t mask = (filter->classes - 1) << EVENT_LINE_SHIFT;
@@ -107,7 +105,10 @@ ALWAYS_INLINE size_t expand(const struct batch *given, unsigned line_shift,
     while (done < batch.count && out->count + EXPAND_HEADROOM <= out->capacity) {
         size_t count = split(&batch, &done, line_shift, &chunk, keeps_origins);
         if (filter->classes) {
-            recall(filter, &chunk, count, keeps_origins);
+            if (filter->is_sticky)
+                recall(filter, &chunk, count, true);
+            else
+                recall(filter, &chunk, count, false);
             keep_news(&chunk, count, true, origin, out, keeps_origins);
         } else {
             keep_news(&chunk, count, false, origin, out, keeps_origins);

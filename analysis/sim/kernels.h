@@ -4,6 +4,7 @@
 
 #include "analysis/sim/event.h"
 #include "analysis/sim/hierarchy.h"
+#include "analysis/sim/lockstep.h"
 #include "analysis/sim/narrow.h"
 #include "analysis/trace/stream.h"
 #include "common/isa.h"
@@ -19,6 +20,9 @@ enum {
  * nothing. Most accesses are. */
 struct repeat_filter {
     uint64_t classes; /* a power of two, or 0 to keep everything */
+    /* A line stays marked as written for as long as it repeats. That drops more, but makes each
+     * step wait for the last, so it pays only where every size has a first level of its own. */
+    bool is_sticky;
     uint64_t last[MAX_FILTER_CLASSES];
 };
 
@@ -45,6 +49,8 @@ struct kernels {
     expand_kernel *expand;
     level_kernel *run_level;
     hierarchy_kernel *run_hierarchy;
+    lockstep_kernel *run_lockstep;
+    size_t lanes;
 };
 
 struct kernels kernels_for(enum isa isa);

@@ -45,9 +45,11 @@ struct sweep *sweep_new(const struct sim_config *config, const struct sizes *siz
         .line_shift = log2_u64(config->line_bytes),
         .filter = safe_filter(config, sizes),
         .pool = pool_new(min_u64(allowed_cpu_count() - 1, sizes->count), error)};
+    sweep->setup.filter.is_sticky = levels_are_coupled(config);
     if (sweep->setup.pool)
-        sweep->engine = levels_are_coupled(config) ? replicas_new(&sweep->setup, error)
-                                                   : pipeline_new(&sweep->setup, error);
+        sweep->engine = !levels_are_coupled(config)     ? pipeline_new(&sweep->setup, error)
+                        : lockstep_suits(&sweep->setup) ? lockstep_new(&sweep->setup, error)
+                                                        : replicas_new(&sweep->setup, error);
     if (sweep->engine)
         return sweep;
     sweep_delete(sweep);

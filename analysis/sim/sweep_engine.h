@@ -1,4 +1,4 @@
-/* The two ways in which a sweep serves many sizes at once. */
+/* The three ways in which a sweep serves many sizes at once. */
 #pragma once
 
 #include "analysis/sim/kernels.h"
@@ -23,6 +23,10 @@ struct sweep_engine {
 /* For non-inclusive levels: the private ones are simulated once, and each size of the last is
  * shown what they let through. */
 struct sweep_engine *pipeline_new(const struct sweep_setup *setup, struct error *error);
+
+/* For a machine like Nehalem: each size has a lane of a vector. */
+bool lockstep_suits(const struct sweep_setup *setup);
+struct sweep_engine *lockstep_new(const struct sweep_setup *setup, struct error *error);
 
 /* For any levels: each size has a whole hierarchy of its own. */
 struct sweep_engine *replicas_new(const struct sweep_setup *setup, struct error *error);
