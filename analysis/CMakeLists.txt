@@ -13,7 +13,7 @@ pirate_library(analysis
   results/table.c results/table_read.c
   USES common jansson archive z dw elf ${CMAKE_DL_LIBS})
 pirate_kernels(analysis sim/kernel_expand.c sim/kernel_hierarchy.c sim/kernel_level.c sim/kernel_lockstep.c
-  model/kernel_quiet.c model/kernel_stack.c)
+  model/kernel_condense.c model/kernel_quiet.c model/kernel_stack.c)
 
 # Apart, because some LAPACKs start threads as they load, which no process with a Pirate may have.
 if(NOT PIRATE_RUN_ONLY)

@@ -83,6 +83,23 @@ static void check_stack_against_naive(uint64_t resolution) {
     lru_stack_delete(stack);
 }
 
+static uint64_t colliding_lines(uint64_t step, uint64_t parameter) {
+    return skewed_lines(step, parameter) << step / 7000 % 3 * 5;
+}
+
+/* Sizes under 256 lines turn the condenser off. */
+static void a_condensed_stream_gives_the_same_curve_on_every_instruction_set(void **state) {
+    (void)state;
+    write_pattern("t.din", colliding_lines, 3000, 150000);
+    shell_ok("awk '$1 == 0 { printf \"r %%s %%x\\n\", $2, NR %% 89 ? NR %% 7 ? 8 : 70 : 1000 }' "
+             "t.din >t.xdin\n"
+             "for line in 8 64; do for least in 256 600 2000; do\n"
+             "set -- --model exact --line $line t.xdin --sizes $((least * line)):$((9000 * line))\n"
+             "pirate-analyze mrc \"$@\",$line | sed 2d >plain.csv\n"
+             "for isa in portable avx2 avx512; do\n"
+             "PIRATE_ISA=$isa pirate-analyze mrc \"$@\" | cmp - plain.csv; done; done; done");
+}
+
 static void exact_distances_equal_a_naive_stack_on_every_instruction_set(void **state) {
     (void)state;
     for (size_t i = 0; i < COUNT_OF(isa_names); i++) {
@@ -240,6 +257,7 @@ static void hotspots_name_functions_and_lines_in_programs_and_libraries(void **s
 
 int main(void) {
     return RUN_TESTS(TEST(exact_distances_equal_a_naive_stack_on_every_instruction_set),
+                     TEST(a_condensed_stream_gives_the_same_curve_on_every_instruction_set),
                      TEST(a_cycle_misses_always_until_it_fits_and_then_only_when_cold),
                      TEST(uniform_accesses_miss_in_proportion_under_every_model),
                      TEST(confidence_intervals_cover_the_truth_most_of_the_time),

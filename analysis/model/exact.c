@@ -1,5 +1,6 @@
 #include "analysis/model/exact.h"
 
+#include "analysis/model/condenser.h"
 #include "analysis/model/lru_stack.h"
 #include "common/numbers.h"
 
@@ -9,11 +10,13 @@ struct exact {
     struct lru_stack *stack;
     struct miss_curve *curve;
     uint64_t accesses;
+    condense_kernel *condense;
+    struct condenser condenser;
     uint64_t short_counts[COUNTED_DISTANCES]; /* most accesses, which then need no search */
     uint64_t distances[BATCH_MAX_ACCESSES];
 };
 
-static bool take(void *context, const struct batch *batch, struct error *error) {
+static bool count_distances(void *context, const struct batch *batch, struct error *error) {
     struct exact *exact = context;
     if (!lru_stack_take(exact->stack, batch, exact->distances, NULL, error))
         return false;
@@ -25,8 +28,16 @@ static bool take(void *context, const struct batch *batch, struct error *error) 
         else
             miss_curve_add(exact->curve, (double)exact->distances[i], 1);
     }
-    exact->accesses += batch->warming ? 0 : batch->count;
     return true;
+}
+
+static bool take(void *context, const struct batch *batch, struct error *error) {
+    struct exact *exact = context;
+    exact->accesses += batch->warming ? 0 : batch->count;
+    if (exact->condenser.resolution < LEAST_CONDENSED_RESOLUTION)
+        return count_distances(exact, batch, error);
+    return exact->condense(&exact->condenser, batch, (struct consumer){count_distances, exact},
+                           error);
 }
 
 bool exact_curve(struct stream *stream, const struct cache_shape *shape, struct estimate *estimates,
@@ -34,9 +45,11 @@ bool exact_curve(struct stream *stream, const struct cache_shape *shape, struct 
     struct exact *exact = allocate(1, sizeof *exact, error);
     if (!exact)
         return false;
-    exact->stack = lru_stack_new(
-        shape->line_bytes, shape->ways ? shape->ways : shape->sizes->bytes[0] / shape->line_bytes,
-        false, error);
+    exact->condense = BEST_FOR_ISA(condense, isa_best());
+    exact->condenser.line_shift = log2_u64(shape->line_bytes);
+    exact->condenser.resolution =
+        shape->ways ? shape->ways : shape->sizes->bytes[0] / shape->line_bytes;
+    exact->stack = lru_stack_new(shape->line_bytes, exact->condenser.resolution, false, error);
     exact->curve = miss_curve_new(shape, error);
     bool ok = exact->stack && exact->curve &&
               stream_feed(stream, &(struct consumer){take, exact}, 1, error);
