@@ -38,7 +38,7 @@ foreach(source IN LISTS tests)
   set_tests_properties(${test} PROPERTIES TIMEOUT 900 SKIP_RETURN_CODE 77)
 endforeach()
 target_link_libraries(test_scaling PRIVATE scaling)
-set_tests_properties(test_simulator test_pirate_threads test_pmu PROPERTIES LABELS threads)
+set_tests_properties(test_simulator test_sharing test_pirate_threads test_pmu PROPERTIES LABELS threads)
 # These pin threads to both CPUs.
 set_tests_properties(test_pirate_threads test_pmu test_signals PROPERTIES RUN_SERIAL ON)
 

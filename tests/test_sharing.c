@@ -27,7 +27,7 @@ static void assert_within_precision(double value, double truth) {
 }
 
 static void footprints_agree_with_counting_every_window(void **state) {
-    enum { ACCESSES = 60001 };
+    enum { ACCESSES = 150001 };
     const struct windows windows = {
         11, {1, 2, 7, 100, 255, 300, 1024, 5000, 33333, ACCESSES, ACCESSES + 1}};
     uint64_t *sizes = calloc(ACCESSES, sizeof *sizes);

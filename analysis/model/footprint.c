@@ -3,11 +3,15 @@
 #include "analysis/model/miss_curve.h"
 #include "common/map.h"
 #include "common/numbers.h"
+#include "common/pool.h"
 
 #include <string.h>
 
 enum {
-    LONGEST_INTERVAL = 1024,
+    LONGEST_INTERVAL = 16384,
+    SCALE_RATIO = 8, /* the least between one scale's interval and the next one's */
+    MOST_SCALES = 6,
+    BLOCK_ACCESSES = 4 * LONGEST_INTERVAL,
     PARTITION_SHARE = 200, /* a partition holds at most this part of the lines used since */
     BIN_BITS = 7,
     BINS = 34 << BIN_BITS,
@@ -37,12 +41,13 @@ struct tally {
     uint64_t counts[BINS];
 };
 
-/* Short and long windows have one each, so that the long ones get long intervals. */
+/* Windows of like length share one, so that the long ones get long intervals. Each interval is a
+ * whole number of the scale's before, whose first and last uses are all that it needs to see. */
 struct scale {
     struct tally *tallies;
     size_t tally_count;
     int64_t interval, start, now;
-    struct map last_use;          /* line to time plus one */
+
     ARRAY(struct partition) past; /* oldest first */
     size_t merged_count;
     ARRAY(struct first_use) firsts;
@@ -51,9 +56,30 @@ struct scale {
     uint64_t changed[LONGEST_INTERVAL / 64];
 };
 
+/* What whole intervals of one scale tell the next. */
+struct uses {
+    int64_t start, end;
+    const struct first_use *firsts;
+    size_t first_count;
+    const uint32_t *last_uses;
+};
+
+/* The first scale's uses, on their way to the thread that serves the other scales. */
+struct block {
+    int64_t start, end;
+    ARRAY(struct first_use) firsts;
+    uint32_t last_uses[BLOCK_ACCESSES + LONGEST_INTERVAL];
+};
+
 struct footprint_meter {
+    struct pool *pool;
+    struct block blocks[2], *filling, *serving;
+    bool serving_failed;
+    struct error serving_error;
     unsigned line_shift;
-    struct scale scales[2];
+    struct map last_use; /* line to time plus one */
+    size_t scale_count;
+    struct scale scales[MOST_SCALES];
     struct tally tallies[];
 };
 
@@ -71,35 +97,54 @@ struct footprint_meter *footprint_meter_new(uint64_t line_bytes, const struct wi
                                             struct error *error) {
     struct footprint_meter *meter =
         allocate(1, sizeof *meter + windows->count * sizeof(struct tally), error);
-    for (size_t i = 0; meter && i < windows->count; i++) {
-        struct scale *scale = &meter->scales[windows->lengths[i] >= QUICK_WINDOW];
+    if (!meter || !(meter->pool = pool_new(allowed_cpu_count() > 1, error))) {
+        free(meter);
+        return NULL;
+    }
+    meter->filling = &meter->blocks[0];
+    meter->serving = &meter->blocks[1];
+    for (size_t i = 0, interval = 1; i < windows->count; i++) {
+        uint64_t longest = min_u64(windows->lengths[i], LONGEST_INTERVAL) / interval * interval;
+        if (!i || longest >= SCALE_RATIO * interval) {
+            interval = longest;
+            meter->scales[meter->scale_count].tallies = &meter->tallies[i];
+            meter->scales[meter->scale_count++].interval = (int64_t)interval;
+        }
+        meter->scales[meter->scale_count - 1].tally_count++;
         meter->line_shift = log2_u64(line_bytes);
         meter->tallies[i].window = windows->lengths[i];
         meter->tallies[i].totals.least = UINT64_MAX;
-        if (!scale->tally_count++) {
-            scale->tallies = &meter->tallies[i];
-            scale->interval = (int64_t)min_u64(windows->lengths[i], LONGEST_INTERVAL);
-        }
     }
     return meter;
 }
 
 void footprint_meter_delete(struct footprint_meter *meter) {
-    for (size_t i = 0; meter && i < COUNT_OF(meter->scales); i++) {
-        map_free(&meter->scales[i].last_use);
+    if (!meter)
+        return;
+    pool_delete(meter->pool);
+    free(meter->blocks[0].firsts.items);
+    free(meter->blocks[1].firsts.items);
+    map_free(&meter->last_use);
+    for (size_t i = 0; i < meter->scale_count; i++) {
         free(meter->scales[i].past.items);
         free(meter->scales[i].firsts.items);
     }
     free(meter);
 }
 
-/* The first partition from that time on. */
-static size_t partition_from(const struct scale *scale, int64_t time) {
-    const struct partition *at = scale->past.items;
-    size_t count = scale->past.count;
-    for (; count > 1; count -= count / 2)
-        at += (count / 2) & -(size_t)(at[count / 2 - 1].time < time);
-    return count ? (size_t)(at - scale->past.items) + (at->time < time) : 0;
+/* Sets `found[i].time` to the first partition from each one's last use on. The binary searches go
+ * side by side, so that none waits for its own loads. */
+static void find_partitions(const struct scale *scale, const struct first_use *restrict firsts,
+                            size_t count, struct first_use *restrict found) {
+    const struct partition *past = scale->past.items;
+    for (size_t i = 0; i < count; i++)
+        found[i].time = 0;
+    for (size_t left = scale->past.count; left > 1; left -= left / 2) {
+        const int64_t half = (int64_t)left / 2;
+        for (size_t i = 0; i < count; i++)
+            found[i].time +=
+                half & -(int64_t)(past[found[i].time + half - 1].time < firsts[i].last_time);
+    }
 }
 
 static void change_at(struct scale *scale, int64_t time, int32_t lines) {
@@ -188,13 +233,14 @@ static bool close_interval(struct scale *scale, struct error *error) {
     /* The second half of `firsts` remembers each one's partition, since sliding thins out the
      * first. */
     if (!array_reserve(&scale->firsts, 2 * first_count, error) ||
-        !array_reserve(&scale->past, oldest + LONGEST_INTERVAL, error))
+        !array_reserve(&scale->past, oldest + (size_t)scale->interval + 1, error))
         return false;
     struct first_use *firsts = scale->firsts.items;
+    find_partitions(scale, firsts, first_count, firsts + first_count);
     for (size_t i = 0; i < first_count; i++) {
         bool is_new = firsts[i].last_time == NEVER;
-        size_t partition = is_new ? 0 : partition_from(scale, firsts[i].last_time);
-        firsts[first_count + i].time = is_new ? NEVER : (int64_t)partition;
+        int64_t partition = firsts[first_count + i].time;
+        firsts[first_count + i].time = is_new ? NEVER : partition;
         firsts[i].last_time = is_new ? NEVER : scale->past.items[partition].time;
     }
     uint64_t lines = 0;
@@ -224,10 +270,98 @@ static bool close_interval(struct scale *scale, struct error *error) {
     return true;
 }
 
-/* Takes accesses up to the interval's end, or as far as there is room. */
-static size_t take_some(struct scale *scale, const struct batch *batch, size_t from,
-                        unsigned line_shift) {
-    struct map map = scale->last_use;
+static bool pass_up(struct uses uses, struct scale *above, struct error *error) {
+    if (!array_reserve(&above->firsts, above->firsts.count + uses.first_count, error))
+        return false;
+    const int64_t start = above->start;
+    struct first_use *firsts = above->firsts.items;
+    size_t count = above->firsts.count;
+    memcpy(above->last_uses + (uses.start - start), uses.last_uses,
+           (size_t)(uses.end - uses.start) * sizeof *uses.last_uses);
+    for (size_t i = 0; i < uses.first_count; i++) {
+        struct first_use use = firsts[count] = uses.firsts[i];
+        bool is_first = use.last_time < start;
+        count += is_first;
+        above->last_uses[(is_first ? use.time : use.last_time) - start] -= !is_first;
+    }
+    above->firsts.count = count;
+    above->now = uses.end;
+    return true;
+}
+
+/* Of the scales after the first: those that are full, or at the end of the stream all. */
+static bool close_upper_intervals(struct footprint_meter *meter, bool all, struct error *error) {
+    struct scale *end = meter->scales + meter->scale_count;
+    for (struct scale *scale = meter->scales + 1;
+         scale < end && (all || scale->now - scale->start == scale->interval); scale++) {
+        struct uses uses = {scale->start, scale->now, scale->firsts.items, scale->firsts.count,
+                            scale->last_uses};
+        if (scale->now > scale->start && ((scale + 1 < end && !pass_up(uses, scale + 1, error)) ||
+                                          !close_interval(scale, error)))
+            return false;
+    }
+    return true;
+}
+
+static void serve_block(void *context, size_t unused) {
+    struct footprint_meter *meter = context;
+    const struct block *block = meter->serving;
+    struct scale *second = &meter->scales[1];
+    (void)unused;
+    for (size_t done = 0, next = 0; second->now < block->end && !meter->serving_failed;
+         done = next) {
+        int64_t end =
+            (int64_t)min_u64((uint64_t)(second->start + second->interval), (uint64_t)block->end);
+        while (next < block->firsts.count && block->firsts.items[next].time < end)
+            next++;
+        struct uses uses = {second->now, end, block->firsts.items + done, next - done,
+                            block->last_uses + (second->now - block->start)};
+        meter->serving_failed = !pass_up(uses, second, &meter->serving_error) ||
+                                !close_upper_intervals(meter, false, &meter->serving_error);
+    }
+}
+
+static bool await_serving(struct footprint_meter *meter, struct error *error) {
+    pool_finish(meter->pool);
+    if (meter->serving_failed)
+        *error = meter->serving_error;
+    return !meter->serving_failed;
+}
+
+static bool hand_over(struct footprint_meter *meter, struct error *error) {
+    struct block *served = meter->serving;
+    if (!await_serving(meter, error))
+        return false;
+    meter->serving = meter->filling;
+    meter->filling = served;
+    served->start = served->end = meter->serving->end;
+    served->firsts.count = 0;
+    pool_begin(meter->pool, serve_block, meter, 1);
+    return true;
+}
+
+static bool close_first_interval(struct footprint_meter *meter, struct error *error) {
+    struct scale *scale = meter->scales;
+    struct block *block = meter->filling;
+    if (meter->scale_count > 1) {
+        if (!array_reserve(&block->firsts, block->firsts.count + scale->firsts.count + 1, error))
+            return false;
+        memcpy(block->firsts.items + block->firsts.count, scale->firsts.items,
+               scale->firsts.count * sizeof(struct first_use));
+        memcpy(block->last_uses + (scale->start - block->start), scale->last_uses,
+               (size_t)(scale->now - scale->start) * sizeof *scale->last_uses);
+        block->firsts.count += scale->firsts.count;
+        block->end = scale->now;
+    }
+    return close_interval(scale, error) &&
+           (block->end - block->start < BLOCK_ACCESSES || hand_over(meter, error));
+}
+
+/* Takes accesses up to the first scale's interval's end, or as far as there is room. */
+static size_t take_some(struct footprint_meter *meter, const struct batch *batch, size_t from) {
+    const unsigned line_shift = meter->line_shift;
+    struct scale *scale = meter->scales;
+    struct map map = meter->last_use;
     struct first_use *firsts = scale->firsts.items;
     size_t count = scale->firsts.count,
            end =
@@ -250,7 +384,7 @@ static size_t take_some(struct scale *scale, const struct batch *batch, size_t f
             scale->last_uses[is_first ? now - start : last - start] -= !is_first;
         }
     }
-    scale->last_use = map;
+    meter->last_use = map;
     scale->firsts.count = count;
     scale->now = now;
     return from;
@@ -258,17 +392,14 @@ static size_t take_some(struct scale *scale, const struct batch *batch, size_t f
 
 static bool take(void *context, const struct batch *batch, struct error *error) {
     struct footprint_meter *meter = context;
-    for (struct scale *scale = meter->scales;
-         !batch->warming && scale < meter->scales + COUNT_OF(meter->scales); scale++) {
-        for (size_t done = 0; scale->tally_count && done < batch->count;) {
-            if (!array_reserve(&scale->firsts, scale->firsts.count + 2 * ACCESS_MAX_BYTES, error) ||
-                !map_reserve(&scale->last_use, scale->last_use.count + scale->firsts.capacity,
-                             error))
-                return false;
-            done = take_some(scale, batch, done, meter->line_shift);
-            if (scale->now - scale->start == scale->interval && !close_interval(scale, error))
-                return false;
-        }
+    struct scale *scale = meter->scales;
+    for (size_t done = 0; !batch->warming && done < batch->count;) {
+        if (!array_reserve(&scale->firsts, scale->firsts.count + 2 * ACCESS_MAX_BYTES, error) ||
+            !map_reserve(&meter->last_use, meter->last_use.count + scale->firsts.capacity, error))
+            return false;
+        done = take_some(meter, batch, done);
+        if (scale->now - scale->start == scale->interval && !close_first_interval(meter, error))
+            return false;
     }
     return true;
 }
@@ -295,22 +426,19 @@ static struct footprint summarise(const struct tally *tally, uint64_t windows) {
 
 bool footprint_finish(struct footprint_meter *meter, bool and_whole, struct footprints *footprints,
                       struct error *error) {
-    struct footprint whole = {0};
-    for (struct scale *scale = meter->scales; scale < meter->scales + COUNT_OF(meter->scales);
-         scale++) {
-        if (scale->now > scale->start && !close_interval(scale, error))
+    struct footprint whole = {.window = (uint64_t)meter->scales[0].now,
+                              .mean = (double)meter->last_use.count};
+    const struct scale *last = &meter->scales[meter->scale_count - 1];
+    if ((meter->scales->now > meter->scales->start && !close_first_interval(meter, error)) ||
+        !hand_over(meter, error) || !await_serving(meter, error) ||
+        !close_upper_intervals(meter, true, error))
+        return false;
+    for (const struct tally *tally = meter->tallies;
+         tally < last->tallies + last->tally_count && tally->window + and_whole <= whole.window;
+         tally++) {
+        if (!array_push(&footprints->list, summarise(tally, whole.window - tally->window + 1),
+                        error))
             return false;
-        if (scale->tally_count)
-            whole = (struct footprint){.window = (uint64_t)scale->now,
-                                       .mean = (double)scale->last_use.count};
-        for (size_t i = 0;
-             i < scale->tally_count && scale->tallies[i].window + and_whole <= whole.window; i++) {
-            if (!array_push(
-                    &footprints->list,
-                    summarise(&scale->tallies[i], whole.window - scale->tallies[i].window + 1),
-                    error))
-                return false;
-        }
     }
     for (size_t i = 0; i < FOOTPRINT_QUANTILES; i++)
         whole.quantiles[i] = (uint64_t)whole.mean;
