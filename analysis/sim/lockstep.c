@@ -4,7 +4,7 @@
 
 #include "common/numbers.h"
 
-enum { BLOCK_EVENTS = 65536, FEWEST_SIZES = 3, MOST_SETS = 1 << 17 };
+enum { BLOCK_EVENTS = 524288, FEWEST_SIZES = 3, MOST_SETS = 1 << 17 };
 
 struct lockstep {
     struct sweep_engine engine;

@@ -5,7 +5,7 @@
 
 enum {
     PIECE_EVENTS = 1024 + EXPAND_HEADROOM,
-    BLOCK_EVENTS = 32768,
+    BLOCK_EVENTS = 524288,
     /* Each private level adds at most one write-back a demand, and the prefetcher its depth. */
     MOST_FROM_A_PIECE = PIECE_EVENTS * (MAX_LEVELS + PREFETCH_DEPTH) + EVENTS_OVERRUN,
 };
