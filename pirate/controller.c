@@ -181,6 +181,8 @@ static bool measure(struct controller *controller, size_t index, struct span spa
 static bool settle_after_loss(struct controller *controller, size_t index, struct span *span) {
     struct stepper *stepper = &controller->stepper;
     struct ratio_sum *rate = &controller->fetch_rates[index];
+    if (stepper->now.counts[ROLE_FETCHES] == COUNT_UNKNOWN)
+        return true;
     if (!rate->groups) {
         struct interval trial;
         if (!step_measure(stepper, *span, &trial))
@@ -290,13 +292,13 @@ static bool run_fixed(struct controller *controller, size_t index, struct warmth
 
 static bool run_whole(struct controller *controller) {
     struct stepper *stepper = &controller->stepper;
-    if (!step_read(stepper, READ_ALL))
+    if (!step_read(stepper, READ_FOR_START))
         return false;
     const struct reading before = stepper->now;
     bool shared = controller->shared;
     while (!step_is_over(stepper)) {
         if (!step_wait(stepper, (struct span){.ns = SHARING_PERIOD_NS}) ||
-            !step_read(stepper, READ_ALL))
+            !step_read(stepper, READ_FOR_END))
             return false;
         /* The last test comes after the last reading, so that it is not timed. */
         if (!test_sharing(controller))

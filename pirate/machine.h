@@ -25,7 +25,14 @@ struct reading {
 };
 
 /* Reading a running side interrupts it, so the controller asks for no more than it needs. */
-enum { READ_TARGET = 1, READ_PIRATE = 2, READ_PLACEMENT = 4, READ_ALL = 7 };
+enum {
+    READ_TARGET = 1,
+    READ_PIRATE = 2,
+    READ_STRAY_MOST = 4,
+    READ_STRAY_LEAST = 8,
+    READ_FOR_START = READ_TARGET | READ_PIRATE | READ_STRAY_MOST, /* of an interval */
+    READ_FOR_END = READ_TARGET | READ_PIRATE | READ_STRAY_LEAST,
+};
 
 /* The Pirate's fetches a line over flushed lines, and over warm ones. */
 struct counter_test {
@@ -67,6 +74,7 @@ struct machine {
 
     uint64_t llc_bytes, line_bytes;
     size_t max_threads;
+    uint64_t shortest_interval_ns; /* by default, so that reading the Target hardly slows it */
     /* By number of threads less one: what their private caches hold beside the LLC. */
     uint64_t private_bytes[MAX_PIRATE_THREADS];
     bool is_guest; /* CPUs may move between caches at any time */

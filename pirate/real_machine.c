@@ -12,6 +12,7 @@
 #include <string.h>
 
 /* How soon the Target's end is noticed. Looking for an attached one's reads a file. */
+#define SHORTEST_INTERVAL_NS (5 * MILLISECOND_NS)
 #define LAUNCHED_CHECK_NS (200 * MICROSECOND_NS)
 #define ATTACHED_CHECK_NS (10 * MILLISECOND_NS)
 
@@ -169,11 +170,10 @@ static bool read_machine(struct machine *machine, unsigned parts, struct reading
                          struct error *error) {
     struct real_machine *self = real(machine);
     const volatile sig_atomic_t *resumptions = self->setup.launch->resumptions;
-    bool placement = parts & READ_PLACEMENT;
+    bool placement = parts & (READ_STRAY_MOST | READ_STRAY_LEAST);
     bool ok =
         (!placement || self->counters.on_cpu.count || look_at_affinity(self, reading, error)) &&
-        (!(parts & READ_TARGET) ||
-         target_counters_read(&self->counters, placement, reading, error)) &&
+        (!(parts & READ_TARGET) || target_counters_read(&self->counters, parts, reading, error)) &&
         (!(parts & READ_PIRATE) || pirate_read(self->pirate, reading->threads, error));
     reading->now_ns = now_ns();
     reading->suspensions = resumptions ? (uint64_t)*resumptions : 0;
@@ -195,7 +195,8 @@ struct machine *real_machine_new(const struct real_setup *setup, struct pirate_m
     if (!self)
         return NULL;
     self->setup = *setup;
-    self->machine = (struct machine){.test_counters = test_counters,
+    self->machine = (struct machine){.shortest_interval_ns = SHORTEST_INTERVAL_NS,
+                                     .test_counters = test_counters,
                                      .test_sharing = test_sharing,
                                      .start = start,
                                      .resize = resize,

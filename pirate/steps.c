@@ -76,32 +76,46 @@ static bool run_for(struct stepper *stepper, double ns, unsigned parts) {
     return true;
 }
 
-/* The parts of `now` that the span needs must be fresh. */
-static bool wait_from_now(struct stepper *stepper, struct span span) {
-    const struct reading start = stepper->now;
+/* Leaves the Target unread, and so undisturbed. */
+static bool wait_for_clock_and_pirate(struct stepper *stepper, const struct reading *start,
+                                      struct span span) {
     uint64_t lines = stepper->pirate_bytes ? span.sweeps * (slice_lines(stepper) + 1) : 0;
-    unsigned parts = (span.instructions ? READ_TARGET : 0U) | (lines ? READ_PIRATE : 0U);
     while (!step_is_over(stepper)) {
-        uint64_t done =
-            since(stepper->now.counts[ROLE_INSTRUCTIONS], start.counts[ROLE_INSTRUCTIONS]);
-        /* Within 1% is near enough. Far from the goal, aim short of it in case the pace rises. */
-        double for_target = time_to(span.instructions,
-                                    done >= span.instructions / 100 * 99 ? span.instructions : done,
-                                    stepper->instructions_a_ns) *
-                            (done < span.instructions / 2 ? 0.7 : 1);
         double ns =
-            fmax(fmax(for_target, time_to(span.ns, stepper->now.now_ns - start.now_ns, 1)),
-                 lines ? time_to(lines, fewest_lines(stepper, &start), stepper->lines_a_ns) : 0);
+            fmax(time_to(span.ns, stepper->now.now_ns - start->now_ns, 1),
+                 lines ? time_to(lines, fewest_lines(stepper, start), stepper->lines_a_ns) : 0);
         if (ns == 0)
             break;
-        if (!run_for(stepper, ns, parts))
+        if (!run_for(stepper, ns, lines ? READ_PIRATE : 0U))
+            return false;
+    }
+    return true;
+}
+
+/* The Target's counts in `now` must be fresh. */
+static bool wait_for_target(struct stepper *stepper, const struct reading *start,
+                            uint64_t instructions) {
+    while (instructions && !step_is_over(stepper)) {
+        uint64_t done =
+            since(stepper->now.counts[ROLE_INSTRUCTIONS], start->counts[ROLE_INSTRUCTIONS]);
+        /* Within 1% is near enough. Far from the goal, aim short of it in case the pace rises. */
+        if (done >= instructions / 100 * 99)
+            break;
+        if (!run_for(stepper,
+                     time_to(instructions, done, stepper->instructions_a_ns) *
+                         (done < instructions / 2 ? 0.7 : 1),
+                     READ_TARGET))
             return false;
     }
     return true;
 }
 
 bool step_wait(struct stepper *stepper, struct span span) {
-    return step_read(stepper, READ_TARGET | READ_PIRATE) && wait_from_now(stepper, span);
+    if (!step_read(stepper, span.instructions ? READ_TARGET : 0U))
+        return false;
+    const struct reading start = stepper->now;
+    return wait_for_target(stepper, &start, span.instructions) &&
+           wait_for_clock_and_pirate(stepper, &start, (struct span){.ns = span.ns});
 }
 
 /* An array that fits the Pirate's own L2s steals nothing from an exclusive LLC. One of twice their
@@ -161,10 +175,16 @@ void step_describe(const struct stepper *stepper, const struct reading *before,
 }
 
 bool step_measure(struct stepper *stepper, struct span span, struct interval *interval) {
-    if (!step_read(stepper, READ_ALL))
+    if (!step_read(stepper, READ_FOR_START))
         return false;
     const struct reading before = stepper->now;
-    if (!wait_from_now(stepper, span) || !step_read(stepper, READ_ALL))
+    if (span.sweeps)
+        span.ns = max_u64(span.ns, stepper->machine->shortest_interval_ns);
+    if (!wait_for_clock_and_pirate(stepper, &before, span) || !step_read(stepper, READ_FOR_END))
+        return false;
+    uint64_t read_ns = stepper->now.now_ns;
+    if (!wait_for_target(stepper, &before, span.instructions) ||
+        (stepper->now.now_ns != read_ns && !step_read(stepper, READ_FOR_END)))
         return false;
     step_describe(stepper, &before, interval);
     return true;
@@ -178,7 +198,7 @@ static bool warm_pirate(struct stepper *stepper, bool *capped) {
         const struct reading before = stepper->now;
         struct interval window = {0};
         /* Short windows at first, since most waits are over after the first sweep or two. */
-        if (!wait_from_now(stepper, (struct span){.sweeps = 1 + sweeps / 4}))
+        if (!wait_for_clock_and_pirate(stepper, &before, (struct span){.sweeps = 1 + sweeps / 4}))
             return false;
         describe_pirate(stepper, &before, &window);
         sweeps += window.pirate_sweeps;
@@ -204,13 +224,13 @@ static bool warm_target(struct stepper *stepper, uint64_t gained_lines, struct s
         return false;
     const struct reading start = stepper->now;
     if (start.counts[ROLE_FETCHES] == COUNT_UNKNOWN || !stepper->settings->rules.verify)
-        return step_wait(stepper, (struct span){patience.instructions, patience.ns, 0});
+        return step_wait(stepper, patience);
     uint64_t instructions = 0, fetches = 0;
     for (double last_rate = INFINITY;
          !step_is_over(stepper) && fetches < gained_lines && !*capped;) {
-        if (!wait_from_now(
-                stepper, (struct span){.instructions = max_u64(instructions / 4,
-                                                               gained_lines * TARGET_WARM_WINDOW)}))
+        const struct reading before = stepper->now;
+        if (!wait_for_target(stepper, &before,
+                             max_u64(instructions / 4, gained_lines * TARGET_WARM_WINDOW)))
             return false;
         const uint64_t *now = stepper->now.counts;
         double rate =

@@ -26,6 +26,7 @@ struct span {
 
 bool step_is_over(const struct stepper *stepper);
 bool step_read(struct stepper *stepper, unsigned parts);
+/* Takes no notice of the sweeps. */
 bool step_wait(struct stepper *stepper, struct span span);
 
 /* The Pirate's working set that leaves `cache_bytes`. */

@@ -87,22 +87,23 @@ static bool add_all(const struct counters *list, size_t count, struct counters_r
     return true;
 }
 
-bool target_counters_read(const struct target_counters *counters, bool placement,
+bool target_counters_read(const struct target_counters *counters, unsigned parts,
                           struct reading *reading, struct error *error) {
-    /* The reads are not simultaneous, so the time on its own CPUs is read before and after. */
-    size_t cpu_count = placement ? counters->on_cpu.count : 0;
+    /* The reads are not simultaneous, so the time on its own CPUs is read before or after. */
+    size_t before_count = parts & READ_STRAY_MOST ? counters->on_cpu.count : 0,
+           after_count = parts & READ_STRAY_LEAST ? counters->on_cpu.count : 0;
     struct counters_reading before, total, after;
-    if (!add_all(counters->on_cpu.items, cpu_count, &before, error) ||
+    if (!add_all(counters->on_cpu.items, before_count, &before, error) ||
         !add_all(counters->by_thread.items, counters->by_thread.count, &total, error) ||
-        !add_all(counters->on_cpu.items, cpu_count, &after, error))
+        !add_all(counters->on_cpu.items, after_count, &after, error))
         return false;
     for (size_t i = 0; i < MAX_COUNTS; i++)
         reading->counts[i] = counters->by_thread.count ? total.counts[i] : COUNT_UNKNOWN;
     reading->target_ns = counters->by_thread.count ? total.enabled_ns : COUNT_UNKNOWN;
     reading->uncounted_ns = total.enabled_ns - total.running_ns;
-    if (cpu_count) {
+    if (after_count)
         reading->stray_least_ns = (int64_t)total.enabled_ns - (int64_t)after.running_ns;
+    if (before_count)
         reading->stray_most_ns = (int64_t)total.enabled_ns - (int64_t)before.running_ns;
-    }
     return true;
 }

@@ -21,7 +21,7 @@ bool target_counters_attach(struct target_counters *counters, const struct group
 
 void target_counters_close(struct target_counters *counters);
 
-/* Fills in the Target's part of a reading, and its time astray if `placement` and that is counted.
+/* Fills in the Target's part of a reading, and its time astray if that is asked for and counted.
  */
-bool target_counters_read(const struct target_counters *counters, bool placement,
+bool target_counters_read(const struct target_counters *counters, unsigned parts,
                           struct reading *reading, struct error *error);
