@@ -16,7 +16,7 @@ _cache_pirate() {
     --prefetch) words='none stream' ;;
     --shrink) words='ways sets' ;;
     --refs) words='data all' ;;
-    --by) words='function line' ;;
+    --by) [[ ${verb[*]} == extrapolate ]] && words='program function' || words='function line' ;;
     --radix) words='10 16' ;;
     --format) words='din extended-din lackey pin champsim drmemtrace list csv' ;;
     --fault) words='deschedule other-llc migrate silent-counter multiplex stray throttle' ;;

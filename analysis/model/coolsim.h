@@ -1,5 +1,5 @@
 /* Sampled simulation without cache warming, after Nikoleris, Sandberg, Hagersten and Carlson,
- * "CoolSim: Statistical Techniques to Replace Cache Warming with Efficient, Virtualized Profiling".
+ * "Implementing Fast, Virtualized Profiling to Eliminate Cache Warming".
  *
  * The stream is cut into periods that grow with the run. One short stretch of each is simulated in
  * lukewarm caches, and stands for the period. Reuses are sampled all along, more densely as a

@@ -18,7 +18,8 @@ struct epochs {
     /* The RST table, by reuse distance and then by stack distance up to `ways`, which is a miss. */
     uint64_t *transfer;
     /* The Hit-RDH of the epochs that end in a miss, by reuse distance and then by their references
-     * that did not hit. */
+     * that did not hit. The paper counts the other epochs too, which gave 3% to 7% too few L2
+     * misses. */
     uint64_t leaks[EPOCH_BINS][EPOCH_BINS];
 };
 
