@@ -13,7 +13,7 @@ KERNEL void fill(double *array, size_t count) {
         array[i] = (double)(i % 7);
 }
 
-KERNEL void product(size_t n, double *a, double *b, double *c) {
+KERNEL void product(size_t n, const double *a, const double *b, double *c) {
     for (size_t i = 0; i < n; i++) {
         for (size_t j = 0; j < n; j++) {
             double sum = 0;

@@ -293,6 +293,21 @@ static void sizes_in_lockstep_match_the_reference(void **state UNUSED) {
     }
 }
 
+/* The trace spans several of the blocks that threads hand over. Its high addresses, which narrow
+ * tags cannot hold, come only after the first. */
+static void narrow_tags_and_their_widening_match_the_reference(void **state UNUSED) {
+    struct sim_config lru = machine("128:2:lru 64K:16:lru"),
+                      nehalem = machine("512:8:plru 1K:8:plru 8K:16:nehalem:inclusive");
+    struct trace trace = mixed_trace(3, 1200000, 1 << 20, LINE);
+    for (size_t i = 0; i < 1000000; i++)
+        trace.addresses[i] %= UINT64_C(1) << 33;
+    lru.prefetch = true;
+    nehalem.shrink = SHRINK_WAYS;
+    assert_matches_on(&lru, "48K,64K", &trace);
+    assert_matches_on(&nehalem, "1K,5K,8K", &trace);
+    trace_free(&trace);
+}
+
 static void presets_match_the_reference_on_long_traces(void **state UNUSED) {
     struct sim_config generic = sim_config_generic(), nehalem = sim_config_nehalem();
     struct trace trace = mixed_trace(1, 160000, 4 << 20, LINE);
@@ -396,6 +411,7 @@ int main(void) {
         cmocka_unit_test(large_caches_match_the_reference),
         cmocka_unit_test(back_invalidation_of_hot_lines_matches_the_reference),
         cmocka_unit_test(sizes_in_lockstep_match_the_reference),
+        cmocka_unit_test(narrow_tags_and_their_widening_match_the_reference),
         cmocka_unit_test(presets_match_the_reference_on_long_traces),
         cmocka_unit_test(other_line_sizes_match_the_reference),
         cmocka_unit_test(a_row_does_not_depend_on_the_other_sizes),

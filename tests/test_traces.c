@@ -48,6 +48,9 @@ static void text_as_people_save_it_gives_the_same_accesses(void **state) {
         shell_ok("<\"$DATA/traces/%s\" cat >clean; { %s; } <clean >changed; pirate-analyze trace "
                  "changed | cmp - <(printf '" SIX "')",
                  text_samples[i % COUNT_OF(text_samples)], changes[i / COUNT_OF(text_samples)]);
+    shell_ok(
+        "sed 's/,8$/,8.0/' \"$DATA/traces/six.csv\" | pirate-analyze trace - | cmp - <(printf '" SIX
+        "')");
     shell_ok("(echo 'Loads of Monday, first run'; echo ';;;'; tr , ';' <\"$DATA/traces/six.csv\") "
              "| pirate-analyze trace - | cmp - <(printf '" SIX "')");
 }

@@ -65,6 +65,14 @@ static char *cell(const struct fields *fields, int column) {
                : NULL;
 }
 
+/* pandas writes 8 as 8.0 in a column that has an empty cell. */
+static bool parse_size(char *text, uint64_t *bytes, struct error *error) {
+    char *point = strchr(text, '.');
+    if (point && strcmp(point, ".0") == 0)
+        *point = '\0';
+    return take_number(&text, 10, "a decimal size", bytes, error) && take_end(text, error);
+}
+
 static bool parse_csv(struct reader *reader, char *line, struct error *error) {
     struct fields fields;
     if (!fields_split(line, reader->csv.separator, &fields))
@@ -88,8 +96,7 @@ static bool parse_csv(struct reader *reader, char *line, struct error *error) {
     reader->input->lacks_last_newline &= (size_t)reader->csv.address + 1 == fields.count;
     return take_address(reader, &address_text, reader->options.radix, &address, error) &&
            take_end(address_text, error) && (!type || parse_kind(type, &kind, error)) &&
-           (!size ||
-            (take_number(&size, 10, "a decimal size", &bytes, error) && take_end(size, error))) &&
+           (!size || parse_size(size, &bytes, error)) &&
            (!pc || take_number(&pc, reader->options.radix, "an instruction's address", &reader->pc,
                                error)) &&
            reader_add_sized(reader, kind, address, bytes, error);

@@ -4,7 +4,7 @@ import time
 from itertools import combinations
 from statistics import mean
 
-from harness import ROOT, Command, Targets, Workspace, analyze, column, record, run
+from harness import ROOT, Command, Row, Targets, Workspace, analyze, column, record, run
 
 PROGRAMS = ["gzip", "bzip2", "xz", "sort", "sqlite3"]
 
@@ -13,12 +13,12 @@ def caches(l1: str, l2: str) -> list[str]:
     return ["--cache", f"{l1}:lru", "--cache", l2]
 
 
-def simulate_l1(space: Workspace, l1: str, command: Command) -> dict[str, str]:
+def simulate_l1(space: Workspace, l1: str, command: Command) -> Row:
     return analyze(space, "sim", "--cache", f"{l1}:lru", "--sizes", l1.split(":")[0], "--", *command)[0]
 
 
 def levels_alone(space: Workspace, targets: Targets) -> None:
-    errors = []
+    errors: list[float] = []
     for name in PROGRAMS:
         command, own = space.program(name, 0.5), []
         for l1, ways, sizes in [("16K:2", 8, "64K,128K"), ("32K:4", 16, "128K,512K")]:
@@ -29,13 +29,13 @@ def levels_alone(space: Workspace, targets: Targets) -> None:
                 misses = column(analyze(space, "sim", *words), "misses")
                 own += [100 * (a - b / arrivals) for a, b in zip(modelled, misses)]
         print(f"  {name}, points: " + " ".join(f"{error:+.1f}" for error in own), flush=True)
-        errors += map(abs, own)
+        errors += [abs(error) for error in own]
     print(f"  worst {max(errors):.1f}")
     targets.at_most("one program, mean error in local miss ratio in points", mean(errors), 4.9)
 
 
 def levels_shared(space: Workspace, targets: Targets) -> None:
-    errors = []
+    errors: list[float] = []
     commands = {name: space.program(name, 0.25) for name in PROGRAMS}
     for l1, l2 in [("16K:2", "64K:8:lru"), ("32K:4", "256K:16:lru")]:
         alone = {name: simulate_l1(space, l1, command) for name, command in commands.items()}
@@ -49,7 +49,7 @@ def levels_shared(space: Workspace, targets: Targets) -> None:
                 arrivals += accesses_a_cycle * float(alone[name]["miss_ratio"])
             own.append(100 * (column(analyze(space, "levels", *words), "local_miss_ratio")[0] - misses / arrivals))
         print(f"  pairs in {l2}, points: " + " ".join(f"{error:+.1f}" for error in own), flush=True)
-        errors += map(abs, own)
+        errors += [abs(error) for error in own]
     print(f"  worst {max(errors):.1f}")
     targets.at_most("two programs, mean error in local miss ratio in points", mean(errors), 7)
 
@@ -60,7 +60,7 @@ def levels(space: Workspace, targets: Targets) -> None:
     levels_shared(space, targets)
 
 
-def timed_sim(space: Workspace, *words: str) -> tuple[list[dict[str, str]], float]:
+def timed_sim(space: Workspace, *words: str) -> tuple[list[Row], float]:
     start = time.perf_counter()
     rows = analyze(space, "sim", *words)
     return rows, time.perf_counter() - start
@@ -70,14 +70,15 @@ def sampled(space: Workspace, targets: Targets) -> None:
     """sim --sampled against full simulation, on CoolSim's caches"""
     machine = caches("64K:2", "8M:8:lru")
     for prefetch, limit in [("none", 3.6), ("stream", 4.8)]:
-        errors, covered, ratios = [], [], []
+        errors: list[float] = []
+        covered, ratios = [], []
         for name in [*PROGRAMS, "perl"]:
             words = [*machine, "--prefetch", prefetch, "--sizes", "1M:512M:x2", "--", *space.program(name, 4)]
             (full, full_time), (rows, own_time) = timed_sim(space, *words), timed_sim(space, "--sampled", *words)
             pairs = list(zip(column(rows, "cpi"), column(full, "cpi")))
             own = [100 * (a / b - 1) for a, b in pairs]
             covered += [abs(a - b) <= width for (a, b), width in zip(pairs, column(rows, "cpi_ci95"))]
-            errors += map(abs, own)
+            errors += [abs(error) for error in own]
             ratios.append(own_time / full_time)
             print(f"  {name}: time {ratios[-1]:.2f}; CPI, %: " + " ".join(f"{error:+.1f}" for error in own), flush=True)
         print(f"  worst {max(errors):.1f}%; {100 * mean(covered):.0f}% of the confidence intervals hold the full CPI")
@@ -95,7 +96,7 @@ def extrapolation(space: Workspace, targets: Targets) -> None:
     """extrapolate, against simulation at three times the largest problem size that it was given"""
     program = space.file("problems")
     run(["gcc", "-O2", "-g", "-o", program, str(ROOT / "tests" / "problems.c")])
-    training = {
+    training: dict[str, list[int]] = {
         "product": [50, 70, 90, 110, 130],
         "stencil2": [100, 170, 230, 310, 390],
         "stencil3": [22, 29, 35, 43, 50],
@@ -105,7 +106,8 @@ def extrapolation(space: Workspace, targets: Targets) -> None:
     for name, small in training.items():
         large = str(3 * small[-1])
         inputs = [f"{n}={record(space, [program, name, str(n)], '--exact')}" for n in small]
-        for ways, option in [("full", []), ("8", ["--ways", "8"])]:
+        for ways in ["full", "8"]:
+            option = [] if ways == "full" else ["--ways", ways]
             rows = analyze(space, "extrapolate", "--at", large, *sizes, *option, *inputs)
             true = column(analyze(space, "sim", "--cache", f"8M:{ways}:lru", *sizes, "--", program, name, large), "misses")
             errors = [100 * (a / b - 1) for a, b in zip(column(rows, "misses"), true)]
