@@ -5,7 +5,7 @@ pirate_library(analysis
   sim/cache.c sim/config.c sim/hierarchy.c sim/kernels.c sim/lockstep.c sim/narrow.c sim/pipeline.c sim/replicas.c
   sim/corun.c sim/runner.c sim/sweep.c
   model/footprint.c model/footprint_uses.c model/window_scale.c model/ranking.c model/recorder.c model/reuses.c
-  model/coolsim.c model/first_uses.c model/lukewarm.c model/site_reuses.c model/epochs.c model/levels.c model/sharing.c results/footprint_table.c
+  model/coolsim.c model/first_uses.c model/lukewarm.c model/sampled_rows.c model/site_reuses.c model/epochs.c model/levels.c model/sharing.c results/footprint_table.c
   model/encoding.c model/exact.c model/hotspots.c model/lru_stack.c model/miss_curve.c
   model/places.c model/profile.c model/sampler.c model/statcache.c model/statstack.c
   results/copies.c results/curve.c results/findings.c results/folder.c results/gnuplot.c

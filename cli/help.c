@@ -57,7 +57,8 @@ static void print_example(const struct command *command, const char *line) {
     printf("  %s\n", line);
 }
 
-void print_help(const struct command *command, const struct command *const *verbs) {
+/* `verbs` ends with NULL, and may be NULL. */
+static void print_help(const struct command *command, const struct command *const *verbs) {
     puts("Usage:");
     print_lines(command->usage, print_usage_line, command);
     putchar('\n');

@@ -5,8 +5,6 @@
 
 enum { EXIT_USAGE = 2 };
 
-/* `verbs` ends with NULL, and may be NULL. */
-void print_help(const struct command *command, const struct command *const *verbs);
 void print_man_page(const struct command *command, const struct command *const *verbs);
 
 /* Prints the help or the version if that was asked for, and says whether it was. */

@@ -155,6 +155,10 @@ static bool load_profile(struct job *job, struct input *file, struct profile *pr
         (option_text(job->arguments, OPTION_LINE) &&
          !profile_check_line(profile, job->config.line_bytes, error)))
         return false;
+    if (option_text(job->arguments, OPTION_REFS))
+        print_message(ANALYZE,
+                      "--refs cannot change a profile, so %s counts what it was recorded with",
+                      file->name);
     note_flaw(job, profile->flaw);
     return true;
 }

@@ -59,7 +59,7 @@
     X(SHRINK, "shrink", 0, "HOW",                                                                  \
       "make the last level smaller by ways, as a Pirate does, or by sets")                         \
     X(LATENCY, "latency", 0, "L1,...,MEM",                                                         \
-      "the CPI model's cycles for each level (default 1,10,30,130)")                               \
+      "the CPI model's cycles for each level, then memory (generic: 1,10,30,130)")                 \
     X(BASE_CPI, "base-cpi", 0, "CPI", "its cycles an instruction (default 1)")                     \
     X(CLOCK, "clock", 0, "GHZ", "its clock rate (default 3GHz)")                                   \
     X(LINE, "line", 0, "BYTES", "the line size (default 64); 4096 gives TLB curves")               \

@@ -35,8 +35,9 @@ bool read_shape(const struct arguments *arguments, uint64_t line_bytes, struct s
     return sizes_round(sizes, set_bytes, shape->ways ? "one set" : "one line", error);
 }
 
-bool read_access_options(const struct arguments *arguments, struct sim_config *config,
-                         struct error *error) {
+/* Sets the line size, the references and the seed. */
+static bool read_access_options(const struct arguments *arguments, struct sim_config *config,
+                                struct error *error) {
     int all = config->instruction_refs;
     if (!option_bytes(arguments, OPTION_LINE, &config->line_bytes, error) ||
         !option_choice(arguments, OPTION_REFS, "data|all", &all, error) ||

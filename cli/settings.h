@@ -19,10 +19,6 @@ enum { MOST_WAYS = 1 << 20 };
 bool read_shape(const struct arguments *arguments, uint64_t line_bytes, struct sizes *sizes,
                 struct cache_shape *shape, struct error *error);
 
-/* Sets the line size, the references and the seed. */
-bool read_access_options(const struct arguments *arguments, struct sim_config *config,
-                         struct error *error);
-
 /* Changes `config`, which starts as the default machine, by machine_options and access_options. */
 bool read_machine(const struct arguments *arguments, struct sim_config *config,
                   struct error *error);

@@ -50,7 +50,10 @@ static void write_row(const struct job *job, uint64_t bytes, const struct l2_est
             last_level(&job->config)->policy == POLICY_LRU ? "statstack" : "statcache",
             estimate->miss_ratio);
     csv_write_real(estimate->local_miss_ratio, job->out);
-    fprintf(job->out, ",%s\n", estimate->converged && !job->flaw[0] ? "ok" : "partial");
+    const char *note = job->flaw[0] || !estimate->doubt ? job->flaw : estimate->doubt;
+    fprintf(job->out, ",%s,", *note ? "partial" : "ok");
+    csv_write_text(note, job->out);
+    fputc('\n', job->out);
 }
 
 static bool model_levels(struct job *job, struct error *error) {
@@ -66,7 +69,7 @@ static bool model_levels(struct job *job, struct error *error) {
     bool ok = programs && read_leakages(job, programs, error);
     if (ok)
         fputs(histogram ? "cache_bytes,least_distance,most_distance,share\n"
-                        : "cache_bytes,source,miss_ratio,local_miss_ratio,status\n",
+                        : "cache_bytes,source,miss_ratio,local_miss_ratio,status,note\n",
               job->out);
     for (size_t i = 0; ok && i < sizes.count; i++) {
         struct l2_estimate estimate;
@@ -92,7 +95,7 @@ static const struct option_group pace_options = {
 const struct command levels_verb = {
     .program = ANALYZE,
     .verb = "levels",
-    .summary = "any L2, as seen through one L1",
+    .summary = "L2s of any size, as seen through one L1",
     .usage = "--cache L1 --cache L2 [OPTIONS] TRACE... [-- PROGRAM [ARG...]]...",
     .description = "Measures once what an lru L1 lets through, and models an lru or random L2 "
                    "behind it at each size (default: its own). miss_ratio is over the program's "

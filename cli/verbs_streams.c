@@ -26,7 +26,9 @@ static bool simulate_stretches(struct job *job, const struct sizes *sizes, struc
     struct consumer consumer = coolsim_consumer(coolsim);
     bool ok = coolsim && job_open(job, input, NULL, error) &&
               stream_feed(input->stream, &consumer, 1, error) &&
-              coolsim_finish(coolsim, input->stream, curve, error);
+              coolsim_finish(coolsim, input->stream, curve, error) &&
+              (curve_has_numbers(curve) || input->stream->flaw[0] ||
+               fail(error, "%s ended before the first stretch; leave out --sampled", input->name));
     coolsim_delete(coolsim);
     return ok;
 }

@@ -42,9 +42,6 @@ static inline double count_ratio(uint64_t dividend, uint64_t divisor) {
     return ratio(count_to_real(dividend), count_to_real(divisor));
 }
 
-/* The half-width of a 95% confidence interval in standard errors (Student's t). */
-double student_t95(size_t degrees_of_freedom);
-
 /* Sorts the values. */
 double median(double *values, size_t count);
 

@@ -12,7 +12,7 @@
 
 static const char *const schedule_names[] = {"dynamic", "fixed", "sampled"};
 
-const char *schedule_name(enum schedule schedule) {
+static const char *schedule_name(enum schedule schedule) {
     return schedule_names[schedule];
 }
 

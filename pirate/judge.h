@@ -17,8 +17,6 @@ struct rules {
     uint64_t line_bytes;
 };
 
-const char *schedule_name(enum schedule schedule);
-
 /* Whether a Pirate of `pirate_bytes` held its lines well enough to leave `cache_bytes`. */
 bool pirate_was_resident(const struct rules *rules, double fetch_ratio, uint64_t pirate_bytes,
                          uint64_t cache_bytes);

@@ -10,7 +10,8 @@
 
 enum { TIMER_REPEATS = 7, VIRTUAL_PIRATE_CORES = 2 };
 
-bool counters_are_available(const struct event_requests *events, struct error *error) {
+/* Whether counters can be opened here at all; the error gives the fix. */
+static bool counters_are_available(const struct event_requests *events, struct error *error) {
     struct cpu_identity any = {0};
     struct event_menu *menu = event_menu_new(&any, -1, events, error);
     if (!menu)

@@ -36,6 +36,3 @@ json_t *plan_json(const struct plan *plan);
 
 /* Passes on what a user should know first: why not `pmu`, missing events, small pages. */
 void plan_announce(const struct plan *plan, const struct observer *observer);
-
-/* Whether counters can be opened here at all; the error gives the fix. */
-bool counters_are_available(const struct event_requests *events, struct error *error);

@@ -121,7 +121,8 @@ bool step_wait(struct stepper *stepper, struct span span) {
 /* An array that fits the Pirate's own L2s steals nothing from an exclusive LLC. One of twice their
  * size only passes through them, and steals all of itself: a line is back long before the Target
  * can use the way that it left. */
-uint64_t step_pirate_bytes(const struct machine *machine, uint64_t cache_bytes, size_t threads) {
+static uint64_t step_pirate_bytes(const struct machine *machine, uint64_t cache_bytes,
+                                  size_t threads) {
     uint64_t stolen = machine->llc_bytes - cache_bytes;
     uint64_t bytes = max_u64(stolen, stolen / 2 + machine->private_bytes[threads - 1]);
     return stolen < machine->line_bytes ? 0 : bytes / machine->line_bytes * machine->line_bytes;

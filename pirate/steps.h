@@ -29,9 +29,6 @@ bool step_read(struct stepper *stepper, unsigned parts);
 /* Takes no notice of the sweeps. */
 bool step_wait(struct stepper *stepper, struct span span);
 
-/* The Pirate's working set that leaves `cache_bytes`. */
-uint64_t step_pirate_bytes(const struct machine *machine, uint64_t cache_bytes, size_t threads);
-
 struct warmth {
     bool pirate_capped, target_capped;
 };

@@ -75,6 +75,23 @@ static void a_program_that_the_l1_serves_takes_little_of_a_shared_l2(void **stat
     assert_near(cell("l.csv", 0, "local_miss_ratio"), 0.5, 0.03);
 }
 
+static uint64_t strided_lines(uint64_t step, uint64_t lines) {
+    return step % lines * 256;
+}
+
+static void a_row_that_hangs_on_the_layout_of_the_lines_is_partial(void **state) {
+    (void)state;
+    write_pattern("loop.din", cyclic_lines, 1900, 60000);
+    write_pattern("stride.din", strided_lines, 64, 10000);
+    shell_ok("l() { pirate-analyze levels --cache 4K:8:lru --cache \"$1\" -o \"${@:2}\"; }\n"
+             "l 128K:16:lru loop.csv --sizes 128K,1M loop.din\n"
+             "l 512K:16:random random.csv stride.din; l 16K:full:lru full.csv stride.din");
+    assert_contains(cell_text("loop.csv", 0, "note").text, "how the lines fall into sets");
+    assert_string_equal(cell_text("loop.csv", 1, "status").text, "ok");
+    assert_contains(cell_text("random.csv", 0, "note").text, "large stride");
+    assert_string_equal(cell_text("full.csv", 0, "status").text, "partial");
+}
+
 static void machines_that_the_model_does_not_describe_are_refused(void **state) {
 #define LEVELS "pirate-analyze levels \"$DATA/traces/six.din\" "
     (void)state;
@@ -91,5 +108,6 @@ int main(void) {
                      TEST(any_set_count_and_either_policy_agree_with_the_simulator),
                      TEST(two_like_programs_each_get_half_of_the_l2),
                      TEST(a_program_that_the_l1_serves_takes_little_of_a_shared_l2),
+                     TEST(a_row_that_hangs_on_the_layout_of_the_lines_is_partial),
                      TEST(machines_that_the_model_does_not_describe_are_refused));
 }

@@ -79,7 +79,6 @@ static void check_stack_against_naive(uint64_t resolution) {
             assert_true(resolution || addresses[i] / 64 != last || times[i] == reuse);
         }
     }
-    assert_int_equal(lru_stack_lines(stack), naive.depth);
     lru_stack_delete(stack);
 }
 

@@ -63,6 +63,34 @@ static void the_lukewarm_cache_finds_conflicts_that_no_stack_distance_shows(void
     assert_near(rows.at[2].counts[ROLE_MISSES], 20, 0);
 }
 
+static void a_loop_that_just_fits_hits_but_is_partial(void **state) {
+    struct rows rows = sample(cyclic_lines, 30000, ACCESSES, false);
+    (void)state;
+    assert_near(rows.at[1].counts[ROLE_MISSES], 30000, 300);
+    assert_int_equal(rows.at[1].status, STATUS_PARTIAL);
+    assert_int_equal(rows.at[2].status, STATUS_OK);
+}
+
+static uint64_t every_fourth(uint64_t step, uint64_t lines) {
+    return step % lines * 4;
+}
+
+static void a_stride_has_only_the_sets_that_it_reaches(void **state) {
+    struct rows rows = sample(every_fourth, 16384, ACCESSES, false);
+    (void)state;
+    assert_near(rows.at[1].values[METRIC_MISS_RATIO], 1, 0.01);
+    assert_true(rows.at[1].values[METRIC_FETCH_RATIO] <= 1);
+}
+
+static uint64_t rare_bursts(uint64_t step, uint64_t lines) {
+    return step % 1000000 < lines ? 64 + step % 1000000 : step % 64;
+}
+
+static void bursts_that_the_stretches_may_miss_make_a_row_partial(void **state) {
+    (void)state;
+    assert_int_equal(sample(rare_bursts, 20000, ACCESSES, false).at[0].status, STATUS_PARTIAL);
+}
+
 static void a_short_run_is_partial_or_has_no_numbers(void **state) {
     (void)state;
     struct rows rows = sample(uniform_lines, 1000, 500000, false);
@@ -71,6 +99,8 @@ static void a_short_run_is_partial_or_has_no_numbers(void **state) {
     rows = sample(uniform_lines, 1000, 5000, false);
     assert_int_equal(rows.at[0].status, STATUS_UNVISITED);
     assert_true(isnan(rows.at[0].values[METRIC_MISS_RATIO]));
+    assert_refused("pirate-analyze sim --sampled \"$DATA/traces/six.din\"", 1,
+                   "before the first stretch");
 }
 
 static void a_program_gives_the_cpi_of_full_simulation_after_its_start_point(void **state) {
@@ -94,6 +124,9 @@ int main(void) {
     return RUN_TESTS(TEST(uniform_accesses_hit_in_proportion_to_a_cache_that_no_stretch_warms),
                      TEST(the_prefetcher_turns_a_loops_misses_into_fetches),
                      TEST(the_lukewarm_cache_finds_conflicts_that_no_stack_distance_shows),
+                     TEST(a_loop_that_just_fits_hits_but_is_partial),
+                     TEST(a_stride_has_only_the_sets_that_it_reaches),
+                     TEST(bursts_that_the_stretches_may_miss_make_a_row_partial),
                      TEST(a_short_run_is_partial_or_has_no_numbers),
                      TEST(a_program_gives_the_cpi_of_full_simulation_after_its_start_point),
                      TEST(a_machine_that_is_not_lru_is_refused));

@@ -75,6 +75,9 @@ static void few_erratic_or_distant_inputs_get_a_warning(void **state) {
         shell_ok("pirate-analyze extrapolate --at 900 100=0.din 200=1.din 300=2.din").err,
         "too few");
     assert_contains(shell_ok("pirate-analyze extrapolate --at 5000 " FOUR).err, "over 10 times");
+    assert_contains(
+        shell_ok("pirate-analyze extrapolate --at 9 1=0.din 2=0.din 3=0.din 4=0.din").err,
+        "check the inputs");
     write_laps((const uint64_t[]){100, 3000, 200, 1500}, 4);
     assert_contains(shell_ok("pirate-analyze extrapolate --at 900 -o e.csv " FOUR).err,
                     "predict each other only");
@@ -104,6 +107,26 @@ static void a_stencil_at_three_times_the_size_has_its_exact_misses_by_function_t
     assert_near(cell("each.csv", 1, "misses") / (4 * (330 + 328) * 330 / 8.0), 1, 0.03);
 }
 
+static void first_touches_that_move_to_another_instruction_are_not_lost(void **state) {
+    (void)state;
+    shell_ok("for n in 100 200 300 400 500; do awk -v n=$n 'BEGIN { for (i = 0; i < 20 * n; i++) "
+             "printf \"2 %%x\\n0 %%x\\n\", i < n ? n < 350 ? 16 : 32 : 48, i %% n * 64; "
+             "print \"2 10\\n0 0\\n2 20\\n0 0\" }' >$n.din; set -- \"$@\" $n=$n.din; done\n"
+             "pirate-analyze extrapolate --at 1500 --sizes 1M -o e.csv \"$@\"");
+    assert_near(cell("e.csv", 0, "misses"), 1500, 15);
+}
+
+static void a_stride_that_becomes_a_power_of_two_makes_a_set_associative_row_partial(void **state) {
+    (void)state;
+    shell_ok("for n in 21 27 35 41 47; do pirate-analyze record --exact -o $n.rdp -- problems "
+             "product $n; "
+             "set -- \"$@\" $n=$n.rdp; done\n"
+             "for n in 128 130; do pirate-analyze extrapolate --at $n --ways 8 --sizes 64K -o "
+             "$n.csv \"$@\"; done");
+    assert_contains(cell_text("128.csv", 0, "note").text, "a stride keeps to some of the sets");
+    assert_null(strstr(cell_text("130.csv", 0, "note").text, "stride"));
+}
+
 static void inputs_that_cannot_serve_are_refused(void **state) {
 #define AT "cd \"$DATA\"; pirate-analyze extrapolate --at 9 "
     (void)state;
@@ -121,5 +144,7 @@ int main(void) {
                      TEST(a_loops_knee_moves_with_its_array),
                      TEST(few_erratic_or_distant_inputs_get_a_warning),
                      TEST(a_stencil_at_three_times_the_size_has_its_exact_misses_by_function_too),
+                     TEST(first_touches_that_move_to_another_instruction_are_not_lost),
+                     TEST(a_stride_that_becomes_a_power_of_two_makes_a_set_associative_row_partial),
                      TEST(inputs_that_cannot_serve_are_refused));
 }

@@ -1,30 +1,20 @@
 #include "analysis/model/coolsim.h"
 
-#include "analysis/model/first_uses.h"
-#include "analysis/model/lukewarm.h"
+#include "analysis/model/sampled_rows.h"
 #include "common/random.h"
-#include "common/text.h"
 
 enum {
-    WARM_ACCESSES = 4096,
-    MEASURED_ACCESSES = 8192,
+
     STRETCH_ACCESSES = WARM_ACCESSES + MEASURED_ACCESSES,
     SHORTEST_PERIOD = 8 * STRETCH_ACCESSES,
     GROWTH_DIVISOR = 200, /* a period is this part of the run so far */
-    FEWEST_STRETCHES = 30,
+
 };
 
 #define FIRST_RATE (1.0 / 32)
-#define MAX_UNCERTAINTY 0.05 /* of the CPI */
-#define MAX_RATIO_UNCERTAINTY 0.25
 
 /* The way from one stretch to the end of the next. Each step towards it doubles the sampling. */
 enum phase { PHASE_FAR, PHASE_NEAR, PHASE_CLOSE, PHASE_WARM, PHASE_MEASURE, PHASE_COUNT };
-
-struct point {
-    uint64_t period_start, time;
-    struct stretch_tally tally;
-};
 
 struct coolsim {
     struct sim_config config;
@@ -137,7 +127,7 @@ static bool take(void *context, const struct batch *batch, struct error *error) 
             return false;
         done += part.count;
         if (coolsim->time == coolsim->phase_ends[phase] && ++coolsim->phase == PHASE_COUNT &&
-            !lukewarm_finish(coolsim->lukewarm, error))
+            !lukewarm_finish(coolsim->lukewarm, tally, error))
             return false;
     }
     coolsim->accesses += batch->count;
@@ -149,135 +139,22 @@ struct consumer coolsim_consumer(struct coolsim *coolsim) {
     return (struct consumer){take, coolsim};
 }
 
-/* Adds what the model expects of the first uses to the stretch's certain outcomes. */
-static void settle_doubts(const struct coolsim *coolsim, const struct long_reuses *reuses,
-                          const struct lru_cache *caches, struct point *point) {
-    size_t count = cache_count(coolsim), private_count = coolsim->config.level_count - 1;
-    double chances[MAX_LEVELS + MAX_SIZES];
-    for (size_t i = 0; i < point->tally.doubts.count; i++) {
-        const struct doubt *doubt = &point->tally.doubts.items[i];
-        size_t from = doubt->cache == EVERY_PRIVATE_CACHE ? 0
-                      : doubt->cache == EVERY_LAST_CACHE  ? private_count
-                                                          : doubt->cache;
-        size_t to = doubt->cache == EVERY_PRIVATE_CACHE ? private_count
-                    : doubt->cache == EVERY_LAST_CACHE  ? count
-                                                        : from + 1;
-        first_use_miss_chances(reuses, doubt->location, point->time, caches + from, to - from,
-                               chances);
-        for (size_t cache = from; cache < to; cache++) {
-            point->tally.conflicts[cache].misses += chances[cache - from] * doubt->outcomes.misses;
-            point->tally.conflicts[cache].fetches +=
-                chances[cache - from] * doubt->outcomes.fetches;
-        }
-    }
-}
-
-/* The last stretch may be cut short, or never have begun; the one before then stands for both. */
-static size_t whole_points(const struct coolsim *coolsim) {
-    return coolsim->points.count - (coolsim->points.count && coolsim->phase != PHASE_COUNT);
-}
-
-static double period_accesses(const struct coolsim *coolsim, size_t index) {
-    const struct point *point = &coolsim->points.items[index];
-    return (double)((index + 1 < whole_points(coolsim) ? point[1].period_start : coolsim->time) -
-                    point->period_start);
-}
-
-/* New lines come in bursts that the stretches easily miss, but their total is known. So it is only
- * their cost that is taken from the stretches. */
-static struct outcomes cold_cost_an_access(const struct coolsim *coolsim, bool is_last,
-                                           uint64_t new_lines) {
-    struct outcomes cost = {0};
-    double seen = 0, rate = count_ratio(new_lines, coolsim->accesses);
-    for (size_t i = 0; i < whole_points(coolsim); i++) {
-        const struct stretch_tally *tally = &coolsim->points.items[i].tally;
-        double weight = period_accesses(coolsim, i);
-        seen += weight * tally->new_lines;
-        cost.misses += weight * tally->cold[is_last].misses;
-        cost.fetches += weight * tally->cold[is_last].fetches;
-    }
-    return seen > 0 ? (struct outcomes){rate * cost.misses / seen, rate * cost.fetches / seen}
-                    : (struct outcomes){rate, rate};
-}
-
-static void estimate_row(const struct coolsim *coolsim, const struct outcomes cold[2], size_t size,
-                         struct row *row) {
-    const struct sim_config *config = &coolsim->config;
-    size_t last = config->level_count - 1;
-    double totals[MAX_LEVELS] = {0}, accesses = (double)coolsim->accesses;
-    struct ratio_sum misses = {0}, fetches = {0}, cycles = {0};
-    for (size_t i = 0; i < whole_points(coolsim); i++) {
-        const struct outcomes *own = coolsim->points.items[i].tally.conflicts;
-        double period = period_accesses(coolsim, i), missed[MAX_LEVELS];
-        for (size_t level = 0; level <= last; level++) {
-            missed[level] =
-                period * (own[level + (level == last ? size : 0)].misses / MEASURED_ACCESSES +
-                          cold[level == last].misses);
-            missed[level] = fmin(missed[level], level ? missed[level - 1] : (double)INFINITY);
-            totals[level] += missed[level];
-        }
-        ratio_sum_add(&misses, missed[last], period);
-        ratio_sum_add(&fetches,
-                      period * (own[last + size].fetches / MEASURED_ACCESSES + cold[1].fetches),
-                      period);
-        ratio_sum_add(&cycles, model_cycles(config, 0, period, missed), period);
-    }
-    struct sim_counts counts = {coolsim->instructions, coolsim->accesses,
-                                .fetches = real_to_count(fmax(fmax(fetches.top, misses.top), 0)),
-                                .writebacks = COUNT_UNKNOWN};
-    for (size_t level = 0; level <= last; level++)
-        counts.missed[level] = real_to_count(fmin(fmax(totals[level], 0), accesses));
-    row_from_simulation(row, config, &counts);
-    double instructions = count_to_real(row->counts[ROLE_INSTRUCTIONS]);
-    row->intervals_kept = whole_points(coolsim);
-    row->ci95[METRIC_MISS_RATIO] = ratio_sum_ci95(&misses);
-    row->ci95[METRIC_FETCH_RATIO] = ratio_sum_ci95(&fetches);
-    row->ci95[METRIC_MPKI] = 1000 * ratio_sum_ci95(&misses) * accesses / instructions;
-    row->ci95[METRIC_CPI] = ratio_sum_ci95(&cycles) * accesses / instructions;
-    row->ci95[METRIC_BANDWIDTH] =
-        row->values[METRIC_BANDWIDTH] *
-        hypot(ratio(row->ci95[METRIC_FETCH_RATIO], row->values[METRIC_FETCH_RATIO]),
-              row->ci95[METRIC_CPI] / row->values[METRIC_CPI]);
-}
-
-static void doubt_row(struct row *row) {
-    if (row->intervals_kept < FEWEST_STRETCHES)
-        row_doubt(row, "the run held under %d stretches; leave out --sampled", FEWEST_STRETCHES);
-    else if (isnan(row->values[METRIC_CPI])
-                 ? row->ci95[METRIC_MISS_RATIO] >
-                       MAX_RATIO_UNCERTAINTY * row->values[METRIC_MISS_RATIO]
-                 : row->ci95[METRIC_CPI] > MAX_UNCERTAINTY * row->values[METRIC_CPI])
-        row_doubt(row, "the stretches differ too much for a close estimate; leave out --sampled");
-}
-
 bool coolsim_finish(struct coolsim *coolsim, const struct stream *stream, struct curve *curve,
                     struct error *error) {
-    uint64_t new_lines = sampler_lines(coolsim->sampler) - coolsim->lines_before;
-    struct lru_cache caches[MAX_LEVELS + MAX_SIZES];
-    struct long_reuses reuses = {0};
+    /* The last stretch may be cut short, or never have begun; the one before then stands for both.
+     */
+    struct sampled_run run = {.config = &coolsim->config,
+                              .sizes = &coolsim->sizes,
+                              .points = coolsim->points.items,
+                              .point_count =
+                                  coolsim->points.count - (coolsim->phase != PHASE_COUNT),
+                              .end_time = coolsim->time,
+                              .instructions = coolsim->instructions,
+                              .accesses = coolsim->accesses,
+                              .new_lines = sampler_lines(coolsim->sampler) - coolsim->lines_before};
     struct profile profile;
-    for (size_t i = 0; i < cache_count(coolsim); i++) {
-        struct geometry geometry = numbered_geometry(&coolsim->config, &coolsim->sizes, i);
-        caches[i] = (struct lru_cache){(double)(geometry.sets * geometry.ways + geometry.wide_sets),
-                                       (double)geometry.ways};
-    }
     bool ok = sampler_finish(coolsim->sampler, stream, "", &profile, error) &&
-              long_reuses_init(&reuses, &profile, WARM_ACCESSES, MEASURED_ACCESSES, error);
-    for (size_t i = 0; ok && i < whole_points(coolsim); i++)
-        settle_doubts(coolsim, &reuses, caches, &coolsim->points.items[i]);
-    long_reuses_free(&reuses);
+              sampled_rows(&run, &profile, curve, error);
     profile_free(&profile);
-    const struct outcomes cold[] = {cold_cost_an_access(coolsim, false, new_lines),
-                                    cold_cost_an_access(coolsim, true, new_lines)};
-    for (size_t i = 0; ok && i < curve->rows.count; i++) {
-        struct row *row = &curve->rows.items[i];
-        if (whole_points(coolsim)) {
-            estimate_row(coolsim, cold, i, row);
-            doubt_row(row);
-        } else {
-            text_set(row->note, "the run ended before the first stretch; leave out --sampled");
-        }
-    }
-    curve_set_slowdowns(curve);
     return ok;
 }

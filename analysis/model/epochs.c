@@ -3,6 +3,8 @@
 #include "common/map.h"
 #include "common/numbers.h"
 
+enum { LEAST_FAR_LEAKS = 8 };
+
 /* A set's references so far, and those of them that missed. */
 struct set_clock {
     uint64_t references, misses;
@@ -32,7 +34,7 @@ static bool evict(struct collector *collector, const struct resident *victim, st
 }
 
 /* `last_use` is NULL for a line that is new. */
-static void count_epoch(struct epochs *epochs, struct set_clock now,
+static void count_epoch(struct epochs *epochs, uint64_t line, struct set_clock now,
                         const struct set_clock *last_use, uint64_t stack_distance) {
     if (!last_use) {
         epochs->cold++;
@@ -40,8 +42,10 @@ static void count_epoch(struct epochs *epochs, struct set_clock now,
     }
     size_t reuse = epoch_bin(now.references - last_use->references);
     epochs->transfer[reuse * (epochs->ways + 1) + stack_distance]++;
-    if (stack_distance == epochs->ways)
-        epochs->leaks[reuse][epoch_bin(now.misses - last_use->misses)]++;
+    uint64_t leaks = now.misses - last_use->misses;
+    epochs->leaks[reuse][epoch_bin(leaks)]++;
+    if (stack_distance == epochs->ways && leaks >= LEAST_FAR_LEAKS)
+        epochs->far_misses[line % LINE_CLASSES]++;
 }
 
 static bool refer(struct collector *collector, uint64_t line, bool counts, bool *missed,
@@ -55,7 +59,7 @@ static bool refer(struct collector *collector, uint64_t line, bool counts, bool 
         depth++;
     const uint64_t *place = depth < ways ? NULL : map_find(&collector->evicted, line);
     if (counts)
-        count_epoch(epochs, *clock,
+        count_epoch(epochs, line, *clock,
                     depth < ways ? &stack[depth].last_use
                     : place      ? &collector->last_uses.items[*place - 1]
                                  : NULL,
@@ -124,9 +128,11 @@ void epochs_delete(struct epochs *epochs) {
 void epochs_leaked_reuses(const struct epochs *epochs, double *counts) {
     for (size_t reuse = 0; reuse < EPOCH_BINS; reuse++) {
         uint64_t misses = epochs->transfer[reuse * (epochs->ways + 1) + epochs->ways], total = 0;
-        for (size_t leaked = 0; leaked < EPOCH_BINS; leaked++)
+        /* An epoch without a miss in it evicted nothing, so it says nothing of those that end in
+         * one. */
+        for (size_t leaked = 1; leaked < EPOCH_BINS; leaked++)
             total += epochs->leaks[reuse][leaked];
-        for (size_t leaked = 0; total && leaked < EPOCH_BINS; leaked++)
+        for (size_t leaked = 1; total && leaked < EPOCH_BINS; leaked++)
             counts[leaked] += (double)misses * (double)epochs->leaks[reuse][leaked] / (double)total;
     }
 }

@@ -9,7 +9,7 @@
 #include "analysis/sim/config.h"
 #include "analysis/trace/stream.h"
 
-enum { EPOCH_BITS = 4, EPOCH_BINS = 37 << EPOCH_BITS, MAX_EPOCH_WAYS = 1024 };
+enum { EPOCH_BITS = 4, EPOCH_BINS = 37 << EPOCH_BITS, MAX_EPOCH_WAYS = 1024, LINE_CLASSES = 4096 };
 
 struct epochs {
     uint64_t sets, ways;
@@ -17,10 +17,10 @@ struct epochs {
     uint64_t cold; /* first uses; like the tables, it counts lines and not accesses */
     /* The RST table, by reuse distance and then by stack distance up to `ways`, which is a miss. */
     uint64_t *transfer;
-    /* The Hit-RDH of the epochs that end in a miss, by reuse distance and then by their references
-     * that did not hit. The paper counts the other epochs too, which gave 3% to 7% too few L2
-     * misses. */
+    /* The Hit-RDH, by reuse distance and then by the references between that did not hit. */
     uint64_t leaks[EPOCH_BINS][EPOCH_BINS];
+    /* The misses after a long epoch, by line number modulo LINE_CLASSES. Strides show here. */
+    uint64_t far_misses[LINE_CLASSES];
 };
 
 /* Reads the stream to its end. The L1 has at most MAX_EPOCH_WAYS ways. */

@@ -7,6 +7,10 @@
 enum { MOST_ITERATIONS = 2000, BINOMIAL_SPREADS = 8 };
 
 #define TOLERANCE 1e-6
+#define MAX_LAYOUT_EFFECT 0.05 /* on the local miss ratio */
+
+/* How lines fall into the L2's sets. The paper takes the first, and the others test it. */
+enum layout { LAYOUT_RANDOM, LAYOUT_EVEN, LAYOUT_AS_SEEN };
 
 void leakage_init(struct leakage *leakage, const struct epochs *epochs,
                   double instructions_an_access) {
@@ -17,6 +21,7 @@ void leakage_init(struct leakage *leakage, const struct epochs *epochs,
                                 .missed_accesses = (double)epochs->missed_accesses,
                                 .cold = (double)epochs->cold};
     epochs_leaked_reuses(epochs, leakage->counts);
+    memcpy(leakage->far_misses, epochs->far_misses, sizeof leakage->far_misses);
     double sum = 0;
     for (size_t bin = 0; bin < EPOCH_BINS; bin++) {
         leakage->shorter[bin] = leakage->references;
@@ -49,15 +54,37 @@ struct l2 {
     struct geometry geometry;
     double same_set; /* the paper's P_same; above 1 where the L2 has fewer sets than the L1 */
     const double *paces;
+    double footprint_lines; /* in an L1 set; INFINITY where they fall at random */
+    double usable_lines;
 };
 
+static double crowding_in(const struct leakage *programs, size_t count, uint64_t sets) {
+    uint64_t misses[LINE_CLASSES] = {0};
+    for (size_t i = 0; i < count * LINE_CLASSES; i++)
+        misses[i % LINE_CLASSES] += programs[i / LINE_CLASSES].far_misses[i % LINE_CLASSES];
+    return crowding(misses, LINE_CLASSES, min_u64(sets & -sets, LINE_CLASSES));
+}
+
 static struct l2 describe(const struct leakage *programs, size_t count,
-                          const struct sim_config *config, uint64_t l2_bytes, const double *paces) {
+                          const struct sim_config *config, uint64_t l2_bytes, enum layout layout,
+                          const double *paces) {
     struct geometry geometry = swept_geometry(config, l2_bytes);
-    return (struct l2){
-        programs, count, geometry,
-        count_ratio(level_geometry(&config->levels[0], config->line_bytes).sets, geometry.sets),
-        paces};
+    uint64_t l1_sets = level_geometry(&config->levels[0], config->line_bytes).sets;
+    struct l2 l2 = {programs,
+                    count,
+                    geometry,
+                    count_ratio(l1_sets, geometry.sets),
+                    paces,
+                    layout == LAYOUT_EVEN ? 0 : (double)INFINITY,
+                    (double)(geometry.sets * geometry.ways)};
+    for (size_t i = 0; i < count; i++)
+        l2.footprint_lines += programs[i].cold / (double)l1_sets;
+    if (layout == LAYOUT_AS_SEEN) {
+        double crowded = crowding_in(programs, count, geometry.sets);
+        l2.same_set *= crowded / crowding_in(programs, count, l1_sets);
+        l2.usable_lines /= crowded;
+    }
+    return l2;
 }
 
 /* StatStack: the distinct lines expected among so many references, the mean of min(R + 1, them). */
@@ -85,7 +112,8 @@ static double lru_miss_chance(const struct l2 *l2, size_t own, double distance) 
     }
     if (l2->same_set >= 1)
         return fmin(fmax(lines * l2->same_set - ways + 1, 0), 1);
-    return miss_probability(lines, (uint64_t)llround(ways / l2->same_set), l2->geometry.ways);
+    return miss_probability_within(l2->footprint_lines, lines, round(ways / l2->same_set),
+                                   l2->geometry.ways);
 }
 
 /* StatCache: each reference between evicts the line with a chance that the eviction ratio sets. */
@@ -134,14 +162,14 @@ static double combine(const struct l2 *l2, const struct sim_config *config, cons
     }
     estimate->miss_ratio = misses / accesses;
     estimate->local_miss_ratio = ratio(misses, arrivals);
-    double fills = (double)(l2->geometry.sets * l2->geometry.ways) / longest;
+    double fills = l2->usable_lines / longest;
     return cold > 0 && cold <= fills ? 0
                                      : fmax(ratio(fetches - fmin(fills, cold), total_pace(l2)), 0);
 }
 
-void levels_predict(const struct leakage *programs, size_t count, const struct sim_config *config,
-                    uint64_t l2_bytes, struct l2_estimate *estimate) {
-    struct l2 l2 = describe(programs, count, config, l2_bytes, estimate->paces);
+static void solve(const struct leakage *programs, size_t count, const struct sim_config *config,
+                  uint64_t l2_bytes, enum layout layout, struct l2_estimate *estimate) {
+    struct l2 l2 = describe(programs, count, config, l2_bytes, layout, estimate->paces);
     double locals[MAX_SHARERS], change = INFINITY;
     /* From above, since for StatCache no misses at all is a solution too. */
     for (size_t i = 0; i < count; i++)
@@ -157,7 +185,22 @@ void levels_predict(const struct leakage *programs, size_t count, const struct s
         }
         eviction_ratio = combine(&l2, config, locals, estimate);
     }
-    estimate->converged = change <= TOLERANCE;
+    estimate->doubt = change <= TOLERANCE ? NULL : "the model did not converge; use sim";
+}
+
+void levels_predict(const struct leakage *programs, size_t count, const struct sim_config *config,
+                    uint64_t l2_bytes, struct l2_estimate *estimate) {
+    solve(programs, count, config, l2_bytes, LAYOUT_RANDOM, estimate);
+    for (enum layout layout = LAYOUT_AS_SEEN; layout > LAYOUT_RANDOM && !estimate->doubt;
+         layout--) {
+        struct l2_estimate other;
+        solve(programs, count, config, l2_bytes, layout, &other);
+        if (fabs(other.local_miss_ratio - estimate->local_miss_ratio) > MAX_LAYOUT_EFFECT)
+            estimate->doubt =
+                layout == LAYOUT_EVEN
+                    ? "the misses at this size depend on how the lines fall into sets; use sim"
+                    : "the misses crowd into some of the sets, as with a large stride; use sim";
+    }
 }
 
 /* Spreads a share over the distances that remain if each reference stays with this chance. */
@@ -178,7 +221,7 @@ static void thin(double distance, double chance, double share, double *shares) {
 
 void levels_histogram(const struct leakage *programs, size_t count, const struct sim_config *config,
                       uint64_t l2_bytes, const struct l2_estimate *estimate, double *shares) {
-    struct l2 l2 = describe(programs, count, config, l2_bytes, estimate->paces);
+    struct l2 l2 = describe(programs, count, config, l2_bytes, LAYOUT_RANDOM, estimate->paces);
     memset(shares, 0, (EPOCH_BINS + 1) * sizeof *shares);
     for (size_t i = 0; i < count; i++) {
         const struct leakage *leakage = &programs[i];

@@ -11,6 +11,7 @@ struct leakage {
     double instructions, accesses, missed_accesses;
     double references, cold;
     double counts[EPOCH_BINS];
+    uint64_t far_misses[LINE_CLASSES];
     /* For StatStack: the references in the bins before each, and the sum of their distances. */
     double shorter[EPOCH_BINS], shorter_sum[EPOCH_BINS];
 };
@@ -21,8 +22,8 @@ void leakage_init(struct leakage *leakage, const struct epochs *epochs,
 
 struct l2_estimate {
     double miss_ratio, local_miss_ratio; /* of the programs' accesses, and of the L2's */
-    bool converged;
-    double paces[MAX_SHARERS]; /* each program's references to the L2 a cycle */
+    const char *doubt;                   /* why it may be far off, or NULL */
+    double paces[MAX_SHARERS];           /* each program's references to the L2 a cycle */
 };
 
 /* Refuses a machine that the model does not describe. */

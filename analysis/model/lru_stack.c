@@ -102,7 +102,3 @@ bool lru_stack_take(struct lru_stack *stack, const struct batch *batch, uint64_t
     }
     return true;
 }
-
-uint64_t lru_stack_lines(const struct lru_stack *stack) {
-    return stack->lines;
-}

@@ -21,5 +21,3 @@ void lru_stack_delete(struct lru_stack *stack);
  * with several lines has the longest of theirs. */
 bool lru_stack_take(struct lru_stack *stack, const struct batch *batch, uint64_t *distances,
                     uint64_t *times, struct error *error);
-
-uint64_t lru_stack_lines(const struct lru_stack *stack);

@@ -1,12 +1,22 @@
 #include "analysis/model/lukewarm.h"
 
+#include "analysis/model/miss_curve.h"
 #include "analysis/sim/cache_ops.h"
 #include "analysis/sim/prefetcher.h"
 #include "common/numbers.h"
 
 #include <string.h>
 
-enum { DEMANDED = 1, IN_LAST_LEVEL = 2, CACHE_BITS = 11, SET_CLASSES = 8192 };
+enum {
+    DEMANDED = 1,
+    IN_LAST_LEVEL = 2,
+    CACHE_BITS = 11,
+    SET_CLASSES = 8192,
+    SHORT_RUN_LINES = 64,
+    LONGEST_STRIDE_LINES = 4096
+};
+
+#define LEAST_CROWDING 1.5
 
 _Static_assert(MAX_SIZES + MAX_LEVELS + 2 <= 1 << CACHE_BITS, "a key holds a cache's number");
 
@@ -75,11 +85,6 @@ void lukewarm_delete(struct lukewarm *lukewarm) {
     free(lukewarm);
 }
 
-static void add_cost(struct outcomes *sum, struct outcomes cost, double share) {
-    sum->misses += share * cost.misses;
-    sum->fetches += share * cost.fetches;
-}
-
 static bool add_doubt(struct lukewarm *lukewarm, const struct request *request, uint32_t cache,
                       double share, struct error *error) {
     struct stretch_tally *tally = request->tally;
@@ -94,7 +99,7 @@ static bool add_doubt(struct lukewarm *lukewarm, const struct request *request, 
          !array_push(&tally->doubts, ((struct doubt){request->location, cache, {0, 0}}), error)))
         return false;
     *index = *index ? *index : tally->doubts.count;
-    add_cost(&tally->doubts.items[*index - 1].outcomes, request->cost, share);
+    add_outcomes(&tally->doubts.items[*index - 1].outcomes, request->cost, share);
     return true;
 }
 
@@ -115,7 +120,7 @@ static bool arrive(struct lukewarm *lukewarm, struct request *request, bool is_l
     request->tally->new_lines += fresh & DEMANDED ? novelty : 0;
     if (is_last && !(fresh & IN_LAST_LEVEL))
         return true;
-    add_cost(&request->tally->cold[is_last], request->cost, novelty);
+    add_outcomes(&request->tally->cold[is_last], request->cost, novelty);
     request->in_doubt = 1 - novelty;
     return novelty == 1 ||
            add_doubt(lukewarm, request, is_last ? EVERY_LAST_CACHE : EVERY_PRIVATE_CACHE,
@@ -128,7 +133,7 @@ static bool fill(struct lukewarm *lukewarm, size_t cache, struct place place,
     double in_doubt = request->in_doubt;
     if (!set_was_full || !request->tally)
         return true;
-    add_cost(&request->tally->conflicts[cache], request->cost, isnan(in_doubt) ? 1 : in_doubt);
+    add_outcomes(&request->tally->conflicts[cache], request->cost, isnan(in_doubt) ? 1 : in_doubt);
     return isnan(in_doubt) || in_doubt == 0 ||
            add_doubt(lukewarm, request, (uint32_t)cache, -in_doubt, error);
 }
@@ -182,8 +187,7 @@ bool lukewarm_take(struct lukewarm *lukewarm, const struct batch *batch,
             deepest = max_u64(deepest, depth);
         }
     }
-    if (tally)
-        tally->accesses += batch->count;
+
     return true;
 }
 
@@ -223,7 +227,25 @@ static bool find_conflicts(struct lukewarm *lukewarm, size_t index, struct error
     return true;
 }
 
-bool lukewarm_finish(struct lukewarm *lukewarm, struct error *error) {
+/* Short runs of lines can share classes by chance, so more classes are tried only while the lines
+ * keep to a few of them. */
+static double find_crowding(const struct lukewarm *lukewarm) {
+    uint64_t counts[LONGEST_STRIDE_LINES];
+    double found = INFINITY;
+    if (lukewarm->lines.count < 4 * SHORT_RUN_LINES)
+        return 1;
+    for (size_t classes = SHORT_RUN_LINES;
+         classes <= LONGEST_STRIDE_LINES && 8 * found > (double)classes; classes *= 2) {
+        memset(counts, 0, classes * sizeof *counts);
+        for (size_t i = 0; i < lukewarm->lines.count; i++)
+            counts[lukewarm->lines.items[i] & (classes - 1)]++;
+        found = crowding(counts, classes, classes);
+    }
+    return found < LEAST_CROWDING ? 1 : found;
+}
+
+bool lukewarm_finish(struct lukewarm *lukewarm, struct stretch_tally *tally, struct error *error) {
+    tally->crowding = find_crowding(lukewarm);
     for (size_t i = lukewarm->private_count; i < lukewarm->cache_count; i++) {
         if (!find_conflicts(lukewarm, i, error))
             return false;

@@ -16,6 +16,11 @@ struct outcomes {
     double misses, fetches;
 };
 
+static inline void add_outcomes(struct outcomes *sum, struct outcomes more, double share) {
+    sum->misses += share * more.misses;
+    sum->fetches += share * more.fetches;
+}
+
 #define EVERY_PRIVATE_CACHE (UINT32_MAX - 1)
 #define EVERY_LAST_CACHE UINT32_MAX
 
@@ -28,7 +33,7 @@ struct doubt {
 };
 
 struct stretch_tally {
-    uint64_t accesses;
+    double crowding;            /* of its lines into some of the sets, as by a stride; 1 if none */
     double new_lines;           /* that the program had never used */
     struct outcomes cold[2];    /* what they cost a private cache, and a last one */
     struct outcomes *conflicts; /* by cache: the other certain ones */
@@ -48,4 +53,4 @@ bool lukewarm_take(struct lukewarm *lukewarm, const struct batch *batch,
                    struct stretch_tally *tally, struct error *error);
 
 /* Completes the stretch's tally, which must not have moved, and empties the caches. */
-bool lukewarm_finish(struct lukewarm *lukewarm, struct error *error);
+bool lukewarm_finish(struct lukewarm *lukewarm, struct stretch_tally *tally, struct error *error);

@@ -41,6 +41,26 @@ double miss_probability(double distance, uint64_t lines, uint64_t ways) {
     return 1 - binomial_below(distance, (double)ways / (double)lines, ways);
 }
 
+double miss_probability_within(double footprint, double distance, double lines, uint64_t ways) {
+    if (!ways || isinf(footprint) || (double)ways >= lines || distance <= 0)
+        return miss_probability(distance, (uint64_t)lines, ways);
+    if (distance >= footprint)
+        return distance >= lines;
+    return 1 - binomial_below(footprint * (double)ways / lines - 1, distance / footprint, ways);
+}
+
+double crowding(const uint64_t *counts, size_t count, size_t modulus) {
+    double total = 0, pairs = 0;
+    for (size_t first = 0; first < modulus; first++) {
+        double own = 0;
+        for (size_t i = first; i < count; i += modulus)
+            own += (double)counts[i];
+        total += own;
+        pairs += own * (own - 1);
+    }
+    return fmax(ratio((double)modulus * pairs, total * (total - 1)), 1);
+}
+
 struct miss_curve *miss_curve_new(const struct cache_shape *shape, struct error *error) {
     struct miss_curve *curve = allocate(1, sizeof *curve, error);
     if (curve)

@@ -22,6 +22,14 @@ double binomial_below(double trials, double chance, uint64_t ways);
  * the binomial model of Marin and Mellor-Crummey: the lines between fall into sets at random. */
 double miss_probability(double distance, uint64_t lines, uint64_t ways);
 
+/* The same where the lines between are drawn from a footprint that covers the sets evenly, as
+ * arrays do. For a distance far below the footprint, or an infinite footprint, the two agree. */
+double miss_probability_within(double footprint, double distance, double lines, uint64_t ways);
+
+/* How many times as often as by chance two of the counted things share one of `modulus` classes.
+ * The counts are by line number modulo `count`, a power of two of which `modulus` is a factor. */
+double crowding(const uint64_t *counts, size_t count, size_t modulus);
+
 /* Collects weighted stack distances, and gives the misses at each size. */
 struct miss_curve;
 

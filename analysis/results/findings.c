@@ -89,7 +89,6 @@ static void describe_bend(const struct basis *basis, struct findings *findings) 
     const char *what = basis->metric == METRIC_CPI        ? "CPI"
                        : basis->metric == METRIC_SLOWDOWN ? "time"
                                                           : "miss ratio";
-    findings->needed_bytes = basis->rows[needed]->cache_bytes;
     if (needed == 0 && value_at(basis, last) <= NEAR_BEST * best)
         text_set(findings->bend,
                  "The curve does not bend between %s and %s: %s stays within 5%% of its best.",

@@ -12,7 +12,6 @@ struct findings {
     char prefetch[SENTENCE_BYTES]; /* how much prefetching hides */
     char model[SENTENCE_BYTES];    /* the gap to StatStack */
     char trust[SENTENCE_BYTES];    /* which rows not to rely on */
-    uint64_t needed_bytes;         /* 0 if unknown */
 };
 
 /* `run` is the result's run.json. */

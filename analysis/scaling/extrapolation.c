@@ -8,6 +8,8 @@ enum { FEWEST_RUNS = 4, FARTHEST_REACH = 10, LEAST_TESTED_LINES = 64 };
 
 #define MAX_ERROR 0.1
 #define MAX_LEAVE_ONE_OUT_ERROR 0.15
+#define MAX_WORST_ERROR 0.3 /* at any one cache size, for the largest run */
+#define LEAST_STRIDED_SHARE 0.001
 #define KNEE_WIDTH 1.15 /* how far off a predicted distance may well be */
 #define KNEE_HEIGHT 1.5
 #define NO_RUN SIZE_MAX
@@ -17,6 +19,7 @@ struct subject {
     const struct group_runs *from, *end;
     const struct fitting *fitting;
     double footprint_lines; /* the whole program's, at the size to predict */
+    bool runs_differ;
 };
 
 struct sets {
@@ -24,22 +27,12 @@ struct sets {
     double footprint_lines; /* INFINITY for lines that fall into sets at random, as in the paper */
 };
 
-/* Arrays cover the sets evenly, so the lines between two uses are drawn from an equal number in
- * each set. For a distance far below the footprint that is the paper's binomial model. */
-static double miss_chance(double distance, double lines, struct sets sets) {
-    double footprint = sets.footprint_lines, ways = (double)sets.ways;
-    if (!sets.ways || isinf(footprint) || ways >= lines || distance <= 0)
-        return miss_probability(distance, (uint64_t)lines, sets.ways);
-    if (distance >= footprint)
-        return distance >= lines;
-    return 1 - binomial_below(footprint * ways / lines - 1, distance / footprint, sets.ways);
-}
-
 static double misses_with(const struct histogram *histogram, double lines, struct sets sets) {
     double misses = histogram->cold;
     for (size_t i = 0; i < histogram->bins.count; i++) {
         const struct distance_bin *bin = &histogram->bins.items[i];
-        misses += bin->count * miss_chance(bin->distance_lines, lines, sets);
+        misses += bin->count * miss_probability_within(sets.footprint_lines, bin->distance_lines,
+                                                       lines, sets.ways);
     }
     return fmin(misses, histogram->accesses);
 }
@@ -48,10 +41,19 @@ static double misses_in(const struct histogram *histogram, double lines) {
     return misses_with(histogram, lines, (struct sets){0});
 }
 
+/* Each group's own formula is the simpler and so the closer, unless work moves between groups as
+ * the problem grows, as first touches do when calloc stops clearing memory itself. */
+static double reconcile(double sum_of_groups, struct fit whole) {
+    bool is_contradicted =
+        whole.error < MAX_ERROR && fabs(sum_of_groups - whole.value) > 2 * MAX_ERROR * whole.value;
+    return is_contradicted ? whole.value : sum_of_groups;
+}
+
 static bool predict(const struct subject *subject, size_t left_out, double at,
                     struct histogram *prediction, struct error *error) {
     struct fitting fitting = {.basis = subject->fitting->basis, .at = at};
     prediction->accesses = prediction->cold = 0;
+    double accesses[MAX_RUNS] = {0}, cold[MAX_RUNS] = {0};
     prediction->bins.count = 0;
     for (const struct group_runs *group = subject->from; group < subject->end; group++) {
         const struct histogram *runs[MAX_RUNS];
@@ -59,18 +61,47 @@ static bool predict(const struct subject *subject, size_t left_out, double at,
         for (size_t i = 0; i < subject->fitting->count; i++) {
             runs[fitting.count] = &group->runs[i];
             fitting.sizes[fitting.count] = subject->fitting->sizes[i];
+            accesses[fitting.count] += i != left_out ? group->runs[i].accesses : 0;
+            cold[fitting.count] += i != left_out ? group->runs[i].cold : 0;
             fitting.count += i != left_out;
         }
         if (!histogram_predict(runs, &fitting, prediction, error))
             return false;
     }
+    prediction->accesses = reconcile(prediction->accesses, fit_values(&fitting, accesses));
+    prediction->cold = reconcile(prediction->cold, fit_values(&fitting, cold));
     return true;
+}
+
+/* The largest power of two, in lines, that divides the stride of a busy group at the size to
+ * predict. Such a stride keeps to that part of the sets. */
+static double stride_crowding(const struct subject *subject, double all_accesses,
+                              uint64_t line_bytes) {
+    uint64_t most = 1;
+    for (const struct group_runs *group = subject->from; group < subject->end; group++) {
+        double strides[MAX_RUNS] = {0}, accesses[MAX_RUNS] = {0};
+        for (size_t i = 0; i < subject->fitting->count; i++) {
+            strides[i] = group->runs[i].stride_bytes;
+            accesses[i] = group->runs[i].accesses;
+        }
+        uint64_t stride = real_to_count(fit_values(subject->fitting, strides).value);
+        if (fit_values(subject->fitting, accesses).value > LEAST_STRIDED_SHARE * all_accesses)
+            most = max_u64(most, (stride & -stride) / line_bytes);
+    }
+    return (double)most;
+}
+
+static size_t largest_run(const struct fitting *fitting) {
+    size_t largest = 0;
+    for (size_t i = 0; i < fitting->count; i++)
+        largest = fitting->sizes[i] > fitting->sizes[largest] ? i : largest;
+    return largest;
 }
 
 /* A cache size counts by how far the true misses are from any that a slightly larger or smaller
  * cache is predicted to have, so that a knee that is only just out of place is no error. */
 static double error_against_run(const struct subject *subject, size_t run,
-                                const struct histogram *prediction) {
+                                const struct histogram *prediction, double *worst) {
     double sum = 0, count = 0;
     for (int step = 0; step < 128; step++) {
         double lines = LEAST_TESTED_LINES * exp2(step / 2.0), truth = 0, cold = 0;
@@ -80,7 +111,9 @@ static double error_against_run(const struct subject *subject, size_t run,
         }
         double nearest = fmin(fmax(truth, misses_in(prediction, lines * KNEE_WIDTH)),
                               misses_in(prediction, lines / KNEE_WIDTH));
-        sum += fabs(nearest - truth) / fmax(fmax(nearest, truth), 1);
+        double own = fabs(nearest - truth) / fmax(fmax(nearest, truth), 1);
+        *worst = fmax(*worst, own);
+        sum += own;
         count++;
         if (truth <= cold)
             break;
@@ -100,8 +133,9 @@ static bool leave_each_out(const struct subject *subject, const struct cache_sha
     curve->leave_one_out_error = 0;
     for (size_t run = 0; ok && run < fitting->count; run++) {
         ok = predict(subject, run, fitting->sizes[run], &other, error);
+        double unused = 0, *worst = run == largest_run(fitting) ? &curve->worst_error : &unused;
         curve->leave_one_out_error +=
-            error_against_run(subject, run, &other) / (double)fitting->count;
+            error_against_run(subject, run, &other, worst) / (double)fitting->count;
         ok = ok && predict(subject, run, fitting->at, &other, error);
         for (size_t i = 0; ok && i < shape->sizes->count; i++) {
             struct extrapolated_size *size = &curve->sizes[i];
@@ -114,35 +148,53 @@ static bool leave_each_out(const struct subject *subject, const struct cache_sha
     return ok;
 }
 
-static void doubt_size(const struct fitting *fitting, const struct extrapolated_curve *curve,
-                       const struct histogram *prediction, double lines, uint64_t ways,
-                       struct extrapolated_size *size) {
-    bool is_at_knee = misses_in(prediction, lines / KNEE_WIDTH) >
-                      KNEE_HEIGHT * misses_in(prediction, lines * KNEE_WIDTH);
-    double by_sets = misses_with(prediction, lines, (struct sets){ways, INFINITY}) -
-                     misses_in(prediction, lines);
-    double largest = 0;
-    for (size_t i = 0; i < fitting->count; i++)
-        largest = fmax(largest, fitting->sizes[i]);
-    if (fitting->count < FEWEST_RUNS)
+static void doubt_fit(const struct subject *subject, const struct extrapolated_curve *curve,
+                      bool is_at_knee, struct extrapolated_size *size) {
+    const struct fitting *fitting = subject->fitting;
+    if (!subject->runs_differ)
+        note_add(size->doubt, "every run made the same number of accesses; check the inputs");
+    else if (fitting->count < FEWEST_RUNS)
         note_add(size->doubt, "%zu problem sizes are too few to test the fit; give %d or more",
                  fitting->count, FEWEST_RUNS);
-    else if (curve->leave_one_out_error > MAX_LEAVE_ONE_OUT_ERROR)
+    else if (curve->leave_one_out_error > MAX_LEAVE_ONE_OUT_ERROR ||
+             curve->worst_error > MAX_WORST_ERROR)
         note_add(
             size->doubt,
             "the runs predict each other only within %.0f%%; try larger ones or another --basis",
-            100 * curve->leave_one_out_error);
+            100 * fmax(curve->leave_one_out_error, curve->worst_error));
     else if (size->spread > MAX_ERROR && !is_at_knee)
-        note_add(size->doubt, "leaving one run out changes these misses by %.0f%%",
-                 100 * size->spread);
-    if (is_at_knee)
-        note_add(size->doubt,
-                 "this size is at a knee of the curve, which may lie a little to either side");
-    else if (fabs(by_sets) > MAX_ERROR * size->misses)
-        note_add(size->doubt, "the misses at this size depend on how the lines fall into sets");
-    if (fitting->at > FARTHEST_REACH * largest)
+        note_add(
+            size->doubt,
+            "leaving one run out changes these misses by %.0f%%; try more runs or another --basis",
+            100 * size->spread);
+    if (fitting->at > FARTHEST_REACH * fitting->sizes[largest_run(fitting)])
         note_add(size->doubt, "the problem is over %d times the largest that was run",
                  FARTHEST_REACH);
+}
+
+static void doubt_sizes(const struct subject *subject, const struct cache_shape *shape,
+                        const struct histogram *prediction, struct extrapolated_curve *curve) {
+    double crowded =
+        shape->ways ? stride_crowding(subject, prediction->accesses, shape->line_bytes) : 1;
+    for (size_t i = 0; i < shape->sizes->count; i++) {
+        struct extrapolated_size *size = &curve->sizes[i];
+        double lines = size_lines(shape, i), full = misses_in(prediction, lines),
+               limit = MAX_ERROR * size->misses;
+        uint64_t sets = (uint64_t)lines / max_u64(shape->ways, 1);
+        bool is_at_knee = misses_in(prediction, lines / KNEE_WIDTH) >
+                          KNEE_HEIGHT * misses_in(prediction, lines * KNEE_WIDTH);
+        doubt_fit(subject, curve, is_at_knee, size);
+        if (is_at_knee)
+            note_add(size->doubt,
+                     "this size is at a knee of the curve, which may lie a little to either side");
+        else if (misses_in(prediction, lines / fmin(crowded, (double)(sets & -sets))) - full >
+                 limit)
+            note_add(size->doubt, "at this problem size a stride keeps to some of the sets, which "
+                                  "may add many misses");
+        else if (fabs(misses_with(prediction, lines, (struct sets){shape->ways, INFINITY}) - full) >
+                 limit)
+            note_add(size->doubt, "the misses at this size depend on how the lines fall into sets");
+    }
 }
 
 static bool make_curve(const struct subject *subject, const struct cache_shape *shape,
@@ -159,9 +211,8 @@ static bool make_curve(const struct subject *subject, const struct cache_shape *
                                   (struct sets){shape->ways, subject->footprint_lines}),
             .spread = NAN};
     ok = ok && (!is_tested || leave_each_out(subject, shape, curve, error));
-    for (size_t i = 0; ok && i < shape->sizes->count; i++)
-        doubt_size(subject->fitting, curve, &prediction, size_lines(shape, i), shape->ways,
-                   &curve->sizes[i]);
+    if (ok)
+        doubt_sizes(subject, shape, &prediction, curve);
     free(prediction.bins.items);
     return ok;
 }
@@ -186,9 +237,12 @@ bool extrapolate(struct extrapolation *extrapolation, const struct profile *prof
     if (!site_groups_init(groups, profiles, fitting->count, error) ||
         !array_reserve(&extrapolation->curves, groups->functions.count, error))
         return false;
+    bool runs_differ = false;
+    for (size_t i = 1; i < fitting->count; i++)
+        runs_differ |= profiles[i].accesses != profiles[0].accesses;
     const struct group_runs *end = groups->list.items + groups->list.count;
     for (struct subject subject = {groups->list.items, groups->list.items, fitting,
-                                   predict_footprint(profiles, fitting)};
+                                   predict_footprint(profiles, fitting), runs_differ};
          subject.from < end; subject.from = subject.end) {
         struct extrapolated_curve *curve =
             &extrapolation->curves.items[extrapolation->curves.count++];

@@ -8,7 +8,7 @@
 struct extrapolated_size {
     double misses;
     double spread; /* the most that they change, as a share, when one run is left out */
-    char doubt[256];
+    char doubt[384];
 };
 
 struct extrapolated_curve {
@@ -17,6 +17,7 @@ struct extrapolated_curve {
     /* The error in each run's misses when the others predict them, over the cache sizes that tell
      * its distances apart, and the mean of that over the runs; NAN with under three runs. */
     double leave_one_out_error;
+    double worst_error; /* the same at any one size, for the largest run */
     struct extrapolated_size *sizes;
 };
 

@@ -111,6 +111,17 @@ static bool add_function(struct site_groups *groups, const char *name, struct er
     return false;
 }
 
+static bool add_loop_group(struct gatherer *gatherer, const struct entry *leader,
+                           struct error *error) {
+    struct group_runs group = {.function = gatherer->groups->functions.count - 1};
+    for (size_t i = 0; i < gatherer->runs; i++) {
+        int64_t stride = leader[i].site->stride_bytes;
+        group.runs[i].stride_bytes = stride == IRREGULAR_STRIDE ? 0 : fabs((double)stride);
+    }
+    return array_push(&gatherer->leaders, leader, error) &&
+           array_push(&gatherer->groups->list, group, error);
+}
+
 /* The function's first group is for the instructions that some run lacks. */
 static bool gather_function(struct gatherer *gatherer, const struct entry *from,
                             const struct entry *end, struct error *error) {
@@ -133,9 +144,7 @@ static bool gather_function(struct gatherer *gatherer, const struct entry *from,
                !in_one_loop(gatherer->leaders.items[match], from, count))
             match++;
         if (is_whole && match == gatherer->leaders.count)
-            ok = array_push(&gatherer->leaders, from, error) &&
-                 array_push(&groups->list,
-                            ((struct group_runs){.function = groups->functions.count - 1}), error);
+            ok = add_loop_group(gatherer, from, error);
         ok = ok && add_entries(&groups->list.items[first + (is_whole ? 1 + match : 0)], from, count,
                                error);
     }

@@ -8,6 +8,7 @@
 
 struct histogram {
     double accesses, cold;
+    double stride_bytes;             /* its size, where the group has one stride; otherwise 0 */
     ARRAY(struct distance_bin) bins; /* shortest first */
 };
 

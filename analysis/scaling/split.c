@@ -6,10 +6,11 @@
 
 enum { LONGEST_CONSTANT = 32, MOST_DEPTH = 16, MOST_PARTS = 512 };
 
-#define CLOSE_RATIO 1.04    /* of two halves' mean distances */
-#define RARE_SHARE 0.002    /* of a group's accesses */
-#define STEADY_RATIO 3      /* between a constant distance's shares in any two runs */
-#define REGULAR_ERROR 0.03  /* of a count that is worth fitting on its own */
+#define CLOSE_RATIO 1.04   /* of two halves' mean distances */
+#define RARE_SHARE 0.002   /* of a group's accesses */
+#define STEADY_RATIO 3     /* between a constant distance's shares in any two runs */
+#define REGULAR_ERROR 0.03 /* of a count that is worth fitting on its own */
+#define MOST_SHARE_GROWTH 1.5
 #define LEAST_ACCESSES 16.0 /* in a part that is worth splitting */
 
 /* In each run, the reuses from one rank to another in order of distance. */
@@ -45,13 +46,21 @@ struct splitter {
     const struct histogram *const *runs;
     const struct fitting *fitting;
     struct histogram *prediction;
+    double accesses; /* the group's, at the size to predict */
 };
 
-static struct fit fit_count(const struct fitting *fitting, const struct part *part) {
-    double counts[MAX_RUNS] = {0};
-    for (size_t i = 0; i < fitting->count; i++)
+/* A part cannot outgrow its group by much. Without that bound, code that runs the same at every
+ * size but for the alignment of its data would have that noise blown up. */
+static struct fit fit_count(const struct splitter *splitter, const struct part *part) {
+    double counts[MAX_RUNS] = {0}, most_share = 0;
+    for (size_t i = 0; i < splitter->fitting->count; i++) {
         counts[i] = part->to[i] - part->from[i];
-    return fit_values(fitting, counts);
+        most_share = fmax(most_share, ratio(counts[i], splitter->runs[i]->accesses));
+    }
+    struct fit fit = fit_values(splitter->fitting, counts);
+    if (fit.value > MOST_SHARE_GROWTH * most_share * splitter->accesses)
+        fit.value = most_share * splitter->accesses;
+    return fit;
 }
 
 /* A run without any of the part says nothing of its distance. */
@@ -65,11 +74,10 @@ static bool add_part(const struct splitter *splitter, const struct part *part,
         means[present.count] = extent_of(splitter->runs[i], part->from[i], part->to[i], 0).mean;
         present.count += part->to[i] > part->from[i];
     }
-    return !present.count ||
-           array_push(&splitter->prediction->bins,
-                      ((struct distance_bin){fit_values(&present, means).value,
-                                             fit_count(splitter->fitting, part).value}),
-                      error);
+    return !present.count || array_push(&splitter->prediction->bins,
+                                        ((struct distance_bin){fit_values(&present, means).value,
+                                                               fit_count(splitter, part).value}),
+                                        error);
 }
 
 /* Moves the start of `rest` past each distance that every run has about as much of. */
@@ -87,10 +95,10 @@ static bool add_constants(const struct splitter *splitter, struct part *rest, st
         }
         if (most > STEADY_RATIO * least && most > RARE_SHARE)
             break;
-        if (most > 0 && !array_push(&splitter->prediction->bins,
-                                    ((struct distance_bin){
-                                        distance, fit_count(splitter->fitting, &constant).value}),
-                                    error))
+        if (most > 0 &&
+            !array_push(&splitter->prediction->bins,
+                        ((struct distance_bin){distance, fit_count(splitter, &constant).value}),
+                        error))
             return false;
         memcpy(rest->from, constant.to, sizeof rest->from);
     }
@@ -117,8 +125,8 @@ static bool halve(const struct splitter *splitter, const struct part *part, stru
     }
     if (part->depth == MOST_DEPTH || largest < LEAST_ACCESSES)
         return false;
-    bool is_regular = fit_count(fitting, &halves[0]).error < REGULAR_ERROR &&
-                      fit_count(fitting, &halves[1]).error < REGULAR_ERROR;
+    bool is_regular = fit_count(splitter, &halves[0]).error < REGULAR_ERROR &&
+                      fit_count(splitter, &halves[1]).error < REGULAR_ERROR;
     bool is_wide = false;
     double share = median(shares, present);
     for (size_t i = 0; i < fitting->count; i++) {
@@ -134,16 +142,17 @@ static bool halve(const struct splitter *splitter, const struct part *part, stru
 
 bool histogram_predict(const struct histogram *const *runs, const struct fitting *fitting,
                        struct histogram *prediction, struct error *error) {
-    const struct splitter splitter = {runs, fitting, prediction};
-    struct part pending[MOST_DEPTH + 2] = {0}, halves[2];
-    double accesses[MAX_RUNS] = {0}, cold[MAX_RUNS] = {0};
+    struct part pending[MOST_DEPTH + 2] = {0}, halves[2], cold = {0};
+    double accesses[MAX_RUNS] = {0};
     for (size_t i = 0; i < fitting->count; i++) {
         accesses[i] = runs[i]->accesses;
-        cold[i] = runs[i]->cold;
-        pending[0].to[i] = accesses[i] - cold[i];
+        cold.to[i] = runs[i]->cold;
+        pending[0].to[i] = runs[i]->accesses - runs[i]->cold;
     }
-    prediction->accesses += fit_values(fitting, accesses).value;
-    prediction->cold += fit_values(fitting, cold).value;
+    const struct splitter splitter = {runs, fitting, prediction,
+                                      fit_values(fitting, accesses).value};
+    prediction->accesses += splitter.accesses;
+    prediction->cold += fit_count(&splitter, &cold).value;
     bool ok = add_constants(&splitter, &pending[0], error);
     for (size_t count = 1, parts = 1; ok && count; count--) {
         if (parts < MOST_PARTS && halve(&splitter, &pending[count - 1], halves)) {
