@@ -32,6 +32,14 @@ static void a_fit_finds_a_formula_and_does_not_chase_noise(void **state) {
     assert_near(fit_at_1000("N * LOG(n), 1,sqrt(n)^2,n", comparisons).value, comparisons(1000),
                 1e-3);
     assert_near(fit_at_1000(DEFAULT_BASIS, ragged).value, 101, 1);
+    /* Six rows of a stencil, in lines: 0.75 n less a little, with the rounding of short rows. */
+    struct basis basis;
+    struct error error;
+    assert_ok(basis_parse(DEFAULT_BASIS, &basis, &error));
+    assert_near(fit_values(&(struct fitting){&basis, 5, {22, 29, 35, 43, 50}, 150},
+                           (double[]){15, 19.7, 24.2, 30.3, 36})
+                    .value,
+                0.75 * 150, 10);
     assert_true(fit_at_1000("1,n", inner_points).error > 0.1);
 }
 

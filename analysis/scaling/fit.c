@@ -9,6 +9,7 @@
 enum { MOST_CHOSEN = 4, MOST_POWER = 8, WORK_ITEMS = 256 };
 
 #define NEGLIGIBLE_ERROR 1e-3
+#define MOST_NEGLIGIBLE_ERROR 0.05
 #define GAIN_FOR_A_TERM 0.4 /* a further term must cut the error to this share */
 #define LEAST_SCALE 0.01    /* of the largest value: what errors are relative to near zero */
 
@@ -123,8 +124,14 @@ struct fit fit_values(const struct fitting *fitting, const double *values) {
         if (row < fitting->count)
             problem.scales[row] = fmax(values[row], LEAST_SCALE * most);
     }
+    /* The values count whole things, so an error under one of them is no reason for another term.
+     */
+    double negligible = NEGLIGIBLE_ERROR;
+    for (size_t row = 0; row < fitting->count; row++)
+        negligible += 1 / problem.scales[row] / (double)fitting->count;
     struct fit best = {most, INFINITY};
-    for (int chosen = 1; chosen <= MOST_CHOSEN && best.error > NEGLIGIBLE_ERROR; chosen++) {
+    for (int chosen = 1;
+         chosen <= MOST_CHOSEN && best.error > fmin(negligible, MOST_NEGLIGIBLE_ERROR); chosen++) {
         double to_beat = best.error * GAIN_FOR_A_TERM;
         for (unsigned mask = 1; mask < 1U << basis->count; mask++) {
             if (__builtin_popcount(mask) != chosen)
