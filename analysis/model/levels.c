@@ -170,7 +170,7 @@ static double combine(const struct l2 *l2, const struct sim_config *config, cons
 static void solve(const struct leakage *programs, size_t count, const struct sim_config *config,
                   uint64_t l2_bytes, enum layout layout, struct l2_estimate *estimate) {
     struct l2 l2 = describe(programs, count, config, l2_bytes, layout, estimate->paces);
-    double locals[MAX_SHARERS], change = INFINITY;
+    double locals[MAX_SHARERS] = {0}, change = INFINITY;
     /* From above, since for StatCache no misses at all is a solution too. */
     for (size_t i = 0; i < count; i++)
         locals[i] = 1;

@@ -159,7 +159,9 @@ bool site_groups_init(struct site_groups *groups, const struct profile *profiles
     for (size_t run = 0; ok && run < count; run++)
         ok = list_run(&gatherer, &profiles[run], run, error);
     struct entry *entries = gatherer.entries.items;
-    if (ok && entries)
+    if (!entries) /* no run has an instruction */
+        return ok;
+    if (ok)
         qsort(entries, gatherer.entries.count, sizeof *entries, by_instruction_and_run);
     for (size_t from = 0, end = 0; ok && from < gatherer.entries.count; from = end) {
         while (end < gatherer.entries.count &&
