@@ -119,8 +119,8 @@ static void a_sweep_through_its_l2_steals_its_whole_array_from_an_exclusive_llc(
 
 static void a_loop_just_over_its_cache_is_measured_once_it_has_settled(void **state) {
     (void)state;
-    assert_virtual_is_sim("--cache 4K:4:lru --cache 256K:16:nehalem:inclusive",
-                          "sequential --size 136K --accesses 6M", 4, 8, 0.01);
+    assert_virtual_is_sim("--cache 4K:4:lru --cache 256K:16:nehalem:inclusive --sizes 80K:144K:16K",
+                          "sequential --size 136K --accesses 6M", 0, 4, 0.01);
 }
 
 static void a_pirate_too_slow_to_hold_its_lines_is_rejected(void **state) {
