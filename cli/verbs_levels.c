@@ -3,6 +3,8 @@
 
 #include "analysis/model/levels.h"
 #include "analysis/results/table.h"
+#include "cli/help.h"
+#include "common/units.h"
 
 #include <inttypes.h>
 
@@ -42,6 +44,9 @@ static void write_histogram(const struct job *job, const struct leakage *program
                     shares[bin]);
     }
     fprintf(job->out, "%" PRIu64 ",inf,inf,%.9g\n", bytes, shares[EPOCH_BINS]);
+    if (estimate->doubt)
+        print_message(ANALYZE, "the histogram at %s may be far off: %s", format_bytes(bytes).text,
+                      estimate->doubt);
 }
 
 static void write_row(const struct job *job, uint64_t bytes, const struct l2_estimate *estimate) {

@@ -90,6 +90,11 @@ static void a_row_that_hangs_on_the_layout_of_the_lines_is_partial(void **state)
     assert_string_equal(cell_text("loop.csv", 1, "status").text, "ok");
     assert_contains(cell_text("random.csv", 0, "note").text, "large stride");
     assert_string_equal(cell_text("full.csv", 0, "status").text, "partial");
+    assert_contains(
+        shell_ok(
+            "pirate-analyze levels --cache 4K:8:lru --cache 16K:full:lru --histogram stride.din")
+            .err,
+        "may be far off");
 }
 
 static void machines_that_the_model_does_not_describe_are_refused(void **state) {
