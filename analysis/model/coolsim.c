@@ -4,11 +4,9 @@
 #include "common/random.h"
 
 enum {
-
     STRETCH_ACCESSES = WARM_ACCESSES + MEASURED_ACCESSES,
     SHORTEST_PERIOD = 8 * STRETCH_ACCESSES,
     GROWTH_DIVISOR = 200, /* a period is this part of the run so far */
-
 };
 
 #define FIRST_RATE (1.0 / 32)

@@ -1,13 +1,13 @@
 #include "analysis/model/sampler.h"
 
 #include "analysis/model/quiet_lines.h"
-#include "common/map.h"
+#include "analysis/model/site_numbers.h"
 #include "common/numbers.h"
 #include "common/random.h"
 
 #include <string.h>
 
-enum { PAGE_LINES = 64, MOST_SEEN_PAGES = 3 << 16, MOST_SITES = 1 << 20, PLENTY = 150000 };
+enum { PAGE_LINES = 64, MOST_SEEN_PAGES = 3 << 16, PLENTY = 150000 };
 
 #define CHEAP_RATE (1.0 / 256)
 
@@ -93,15 +93,9 @@ void sampler_delete(struct sampler *sampler) {
 static bool find_site(struct sampler *sampler, uint64_t location, uint32_t *site,
                       struct error *error) {
     struct profile *profile = &sampler->profile;
-    const uint64_t *known = map_find(&sampler->site_of_location, location);
-    *site = known ? (uint32_t)*known : 0;
-    if (known || !location || profile->sites.count == MOST_SITES)
-        return true;
-    uint64_t *added = map_add(&sampler->site_of_location, location, error);
-    if (!added)
-        return false;
-    *added = *site = (uint32_t)profile->sites.count;
-    return array_push(&profile->sites, ((struct profile_site){.location = location}), error);
+    return site_number(&sampler->site_of_location, location, site, error) &&
+           (*site < profile->sites.count ||
+            array_push(&profile->sites, ((struct profile_site){.location = location}), error));
 }
 
 static bool is_followed(const struct sampler *sampler, uint64_t page) {

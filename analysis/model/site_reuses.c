@@ -2,16 +2,10 @@
 
 #include "analysis/model/lru_stack.h"
 #include "analysis/model/miss_curve.h"
-#include "common/map.h"
+#include "analysis/model/site_numbers.h"
 #include "common/numbers.h"
 
-enum {
-    BIN_BITS = 5,
-    KEY_BITS = 12,
-    SHORT_DISTANCES = 16,
-    RECENT_SITES = 4096,
-    MOST_SITES = 1 << 20
-};
+enum { BIN_BITS = 5, KEY_BITS = 12, SHORT_DISTANCES = 16, RECENT_SITES = 4096 };
 
 _Static_assert(LOG_BINS(BIN_BITS) <= 1 << KEY_BITS, "a key holds a bin's number");
 
@@ -58,14 +52,9 @@ void site_table_delete(struct site_table *table) {
 
 static bool find_site(struct site_table *table, uint64_t location, uint32_t *index,
                       struct error *error) {
-    const uint64_t *known = map_find(&table->site_of_location, location);
-    *index = known ? (uint32_t)*known : 0;
-    if (known || !location || table->sites.count == MOST_SITES)
-        return true;
-    uint64_t *added = map_add(&table->site_of_location, location, error);
-    if (added)
-        *added = *index = (uint32_t)table->sites.count;
-    return added && array_push(&table->sites, ((struct site){.location = location}), error);
+    return site_number(&table->site_of_location, location, index, error) &&
+           (*index < table->sites.count ||
+            array_push(&table->sites, ((struct site){.location = location}), error));
 }
 
 static bool add_distance(struct site_table *table, uint64_t site, uint64_t distance, double count,
