@@ -131,6 +131,30 @@ static void stored_hotspots_open_and_an_edited_file_is_refused(void **state) {
                    "its sizes");
 }
 
+/* That release also booked 19,000 prefetches as misses, of "(unknown)" and of the first data. */
+static void a_stored_result_loses_the_misses_that_were_prefetches(void **state) {
+    static const char *const groupings[] = {"function", "line", "data"};
+    (void)state;
+    shell_ok("cp -r \"$DATA/result-v2-prefetches\" r; pirate-analyze compare r r; pirate-analyze "
+             "report -o r.html r; [ -z \"$(grep -F '(unknown)' r.html)\" ]");
+    for (size_t i = 0; i < COUNT_OF(groupings); i++) {
+        shell_ok("pirate-analyze hotspots --by %s --size 512K r >h.csv", groupings[i]);
+        assert_near(column_sum("h.csv", "misses"), cell("r/curve.csv", 0, "misses"), 0);
+        assert_near(column_sum("h.csv", "conflict_misses"), 0, 5);
+    }
+    assert_refused("sed -i 's/\"format_version\": 2/\"format_version\": 3/' r/run.json; "
+                   "pirate-analyze hotspots r",
+                   1, "its misses do not add up");
+}
+
+static void a_prefetch_that_fetches_is_nobodys_miss(void **state) {
+    (void)state;
+    shell_ok("pirate-run --explain --sizes 512K -o r -- hints prefetch 4194304 20000\n"
+             "pirate-analyze hotspots --size 512K r >h.csv");
+    assert_true(cell("r/curve.csv", 0, "fetches") > cell("r/curve.csv", 0, "misses") + 15000);
+    assert_near(column_sum("h.csv", "misses"), cell("r/curve.csv", 0, "misses"), 0);
+}
+
 static void a_region_counts_every_call_in_every_thread_however_it_ends(void **state) {
     (void)state;
     shell_ok("pirate-run --region region --sizes 4M -o r -- culprits region; pirate-analyze "
@@ -198,6 +222,8 @@ int main(void) {
     return RUN_TESTS(TEST(misses_add_up_to_the_curve_on_every_engine),
                      TEST(what_more_cache_would_save_ranks_first_and_inlined_code_has_its_own_row),
                      TEST(an_estimate_is_labelled_and_warns_where_it_is_far_from_the_curve),
+                     TEST(a_stored_result_loses_the_misses_that_were_prefetches),
+                     TEST(a_prefetch_that_fetches_is_nobodys_miss),
                      TEST(a_curve_with_no_misses_left_is_not_said_to_fall_further),
                      TEST(each_function_has_the_misses_that_cachegrind_counts),
                      TEST(a_trace_with_instructions_gets_exact_hotspots),

@@ -141,7 +141,6 @@ static bool read_culprit(json_t *object, struct culprits *culprits, struct error
     return ok;
 }
 
-/* A file that has lost rows still parses, but then its misses do not add up to the curve's. */
 static bool read_culprits(json_t *list, const struct curve *curve, size_t class_count,
                           struct culprits *culprits, struct error *error) {
     *culprits = (struct culprits){.size_count = curve->rows.count, .class_count = class_count};
@@ -149,9 +148,50 @@ static bool read_culprits(json_t *list, const struct curve *curve, size_t class_
         if (!read_culprit(json_array_get(list, i), culprits, error))
             return fail_within(error, "row %zu", i + 1);
     }
+    return true;
+}
+
+static double misses_beyond_curve(const struct culprits *culprits, const struct curve *curve,
+                                  size_t size_index) {
+    return culprits_total(culprits, ALL_MISSES, size_index) -
+           count_to_real(curve->rows.items[size_index].counts[ROLE_MISSES]);
+}
+
+/* Results of version 2 count the fetch of a prefetch instruction as a miss, which their curve
+ * rightly does not. Such misses are all in one row, and are classed as conflict misses. This takes
+ * them out of that row, as far as the curve has fetches that are no misses. */
+static void drop_prefetch_misses(struct culprits *culprits, struct culprit *row,
+                                 const struct curve *curve) {
     for (size_t i = 0; i < curve->rows.count; i++) {
-        if (culprits_total(culprits, ALL_MISSES, i) !=
-            count_to_real(curve->rows.items[i].counts[ROLE_MISSES]))
+        const uint64_t *counts = curve->rows.items[i].counts;
+        double excess = misses_beyond_curve(culprits, curve, i);
+        double *classed =
+            culprit_misses(culprits, row, culprits->class_count > 1 ? CONFLICT_MISSES : ALL_MISSES);
+        if (!(excess > 0 && excess <= classed[i] &&
+              excess <= count_to_real(counts[ROLE_FETCHES]) - count_to_real(counts[ROLE_MISSES])))
+            continue;
+        classed[i] -= excess;
+        row->misses[i] -= classed == row->misses ? 0 : excess;
+    }
+}
+
+/* That row is the unknown code's, and the first of the data. */
+static void migrate_version_2(struct attribution *attribution, const struct curve *curve) {
+    struct culprits *code = &attribution->code, *data = &attribution->data;
+    for (size_t i = 0; i < code->list.count; i++) {
+        const struct place_name *place = &code->list.items[i].place;
+        if (!*place->module && strcmp(place->function, "(unknown)") == 0)
+            drop_prefetch_misses(code, &code->list.items[i], curve);
+    }
+    if (data->list.count)
+        drop_prefetch_misses(data, &data->list.items[0], curve);
+}
+
+/* A file that has lost rows still parses, but then its misses do not add up to the curve's. */
+static bool check_totals(const struct culprits *culprits, const struct curve *curve,
+                         struct error *error) {
+    for (size_t i = 0; i < culprits->size_count; i++) {
+        if (misses_beyond_curve(culprits, curve, i) != 0)
             return fail(error, "its misses do not add up to those in " CURVE_FILE
                                "; one of the two was edited");
     }
@@ -202,8 +242,13 @@ bool attribution_load(struct attribution *attribution, const struct result *resu
     if (access(path.text, F_OK) != 0)
         return true;
     json_t *root = json_read_large_file(path.text, MOST_FILE_BYTES, error);
-    bool ok = root && (read_root(root, &result->curve, attribution, error) ||
-                       fail_within(error, "%s", path.text));
+    bool ok = root && read_root(root, &result->curve, attribution, error);
+    if (ok && result_version(result) == 2)
+        migrate_version_2(attribution, &result->curve);
+    ok = ok && check_totals(&attribution->code, &result->curve, error) &&
+         check_totals(&attribution->data, &result->curve, error);
+    if (root && !ok)
+        error_prefix(error, "%s", path.text);
     error->kind = ok ? error->kind : ERROR_FAILURE;
     json_decref(root);
     return ok;

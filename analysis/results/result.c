@@ -6,6 +6,10 @@
 #include <string.h>
 #include <unistd.h>
 
+json_int_t result_version(const struct result *result) {
+    return json_integer_value(json_object_get(result->run, "format_version"));
+}
+
 static bool load_run(struct result *result, struct error *error) {
     struct path path = path_join(result->path.text, RUN_FILE);
     result->run = json_read_file(path.text, error);
@@ -13,7 +17,7 @@ static bool load_run(struct result *result, struct error *error) {
         return access(path.text, R_OK) == 0
                    ? false
                    : fail_within(error, "%s is not a result folder", result->path.text);
-    json_int_t version = json_integer_value(json_object_get(result->run, "format_version"));
+    json_int_t version = result_version(result);
     if (version > RESULT_FORMAT_VERSION)
         return fail(error,
                     "%s has format version %lld, and this cache-pirate reads up to %d; upgrade it",

@@ -6,7 +6,7 @@
 #include "analysis/results/json_values.h"
 
 /* Of the folder as a whole. */
-enum { RESULT_FORMAT_VERSION = 2 };
+enum { RESULT_FORMAT_VERSION = 3 };
 
 struct result {
     struct path path;
@@ -21,6 +21,9 @@ enum result_part { RESULT_CURVE = 1, RESULT_INTERVALS = 2 };
  * even after a failure. */
 bool result_load(struct result *result, const char *path, unsigned parts, struct error *error);
 void result_free(struct result *result);
+
+/* The format version of the release that wrote it. */
+json_int_t result_version(const struct result *result);
 
 /* False if the run was killed before it wrote its curve, or is still going. */
 bool result_is_finished(const struct result *result);

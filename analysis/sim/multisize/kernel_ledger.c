@@ -15,7 +15,8 @@ static void count_misses(struct ledger *ledger, const struct far_access *accesse
         const size_t period = access->period;
         lanes in_period = {0};
         for (; access < end && access->period == period; access++) {
-            lanes misses = lanes_of_mask(far_missed(access, missed));
+            lanes misses =
+                lanes_of_mask(far_missed(access, missed) & -(unsigned)(access->kind <= FAR_WRITE));
             reads += misses & -(uint64_t)(access->kind == FAR_READ);
             writes += misses & -(uint64_t)(access->kind == FAR_WRITE);
             in_period += misses;
