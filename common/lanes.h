@@ -163,6 +163,27 @@ ALWAYS_INLINE real_lanes reals_max(real_lanes a, real_lanes b) {
 #endif
 }
 
+ALWAYS_INLINE real_lanes reals_min(real_lanes a, real_lanes b) {
+    return -reals_max(-a, -b);
+}
+
+/* For counts below 2^52, which are the low bits of the double 2^52 plus that count. */
+ALWAYS_INLINE real_lanes reals_of_counts(lanes counts) {
+    const real_lanes shift = (real_lanes){0} + 0x1p52;
+    return (real_lanes)(counts | (lanes)shift) - shift;
+}
+
+/* The sum of each lane's eight bytes, which must be below 256. */
+ALWAYS_INLINE lanes lanes_sum_bytes(lanes value) {
+#if defined(KERNELS_AVX512)
+    return (lanes)_mm512_sad_epu8((__m512i)value, _mm512_setzero_si512());
+#elif defined(KERNELS_AVX2)
+    return (lanes)_mm256_sad_epu8((__m256i)value, _mm256_setzero_si256());
+#else
+    return value * UINT64_C(0x0101010101010101) >> 56;
+#endif
+}
+
 /* Writes the lanes of the mask `chosen` to consecutive items of `to`, and returns how many. It
  * stores a whole vector, so `to` needs room for LANES items. */
 ALWAYS_INLINE size_t lanes_pack(uint64_t *to, lanes value, unsigned chosen) {

@@ -81,7 +81,7 @@ static bool simulate_reference(struct sim_config config, const struct sizes *siz
     llc->inclusion = llc->inclusion == INCLUSIVE ? NON_INCLUSIVE : llc->inclusion;
     config.prefetch = false;
     config.shrink = SHRINK_WAYS;
-    struct multisize *multisize = multisize_new(&config, sizes, isa_best(), error);
+    struct multisize *multisize = multisize_new(&config, sizes, multisize_defaults(), error);
     bool ok = multisize &&
               feed_workload(multisize, &walk, warm_laps(validation) * walk.lines, true, error) &&
               feed_workload(multisize, &walk, simulated_laps(kind) * walk.lines, false, error);

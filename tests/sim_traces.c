@@ -60,6 +60,25 @@ struct trace mixed_trace(uint64_t seed, size_t count, uint64_t span, uint64_t li
     return trace;
 }
 
+struct trace trace_with_everything(uint64_t seed, bool has_hints, size_t cores) {
+    static const uint32_t hints[] = {HINT_PREFETCH, HINT_PREFETCH, HINT_FLUSH,
+                                     HINT_STREAMING_STORE};
+    struct trace trace = mixed_trace(seed, 6000, 16 << 10, LINE);
+    struct random random = {seed};
+    trace.warming = 500;
+    trace.pause = seed % 3 * 37;
+    for (size_t i = 0; i < trace.count; i++) {
+        uint64_t roll = random_below(&random, 40);
+        if (roll < COUNT_OF(hints) && has_hints)
+            trace.infos[i] = hints[roll];
+        else if (roll > 30)
+            trace.infos[i] = (trace.infos[i] & ~(uint32_t)ACCESS_KIND_MASK) | ACCESS_INSTRUCTION;
+        trace.links[i] = (uint8_t)random_below(&random, 20);
+        trace.cores[i] = (uint8_t)(i < 1000 ? 0 : i / 97 % cores);
+    }
+    return trace;
+}
+
 struct sim_config preset(const char *name) {
     struct sim_config config;
     struct error error = {0};
@@ -106,15 +125,15 @@ static size_t same_core_count(const struct trace *trace, size_t from, size_t mos
     return count;
 }
 
-/* Neither the cuts between batches nor their `space` may change the counts, so both vary. */
-struct multisize *multisize_of(const struct sim_config *config, const struct sizes *sizes,
-                               enum isa isa, const struct trace *trace) {
+struct multisize *multisize_with(const struct sim_config *config, const struct sizes *sizes,
+                                 struct multisize_options options, const struct trace *trace,
+                                 uint64_t seed) {
     const size_t longest[] = {2, 20, 300, 300, BATCH_MAX_ACCESSES};
     struct error error = {0};
-    struct multisize *multisize = multisize_new(config, sizes, isa, &error);
+    struct multisize *multisize = multisize_new(config, sizes, options, &error);
     ASSERT_OK(multisize, error);
     struct consumer consumer = multisize_consumer(multisize);
-    struct random random = {config->seed + isa};
+    struct random random = {seed};
     uint64_t addresses[BATCH_MAX_ACCESSES];
     for (size_t from = 0; from < trace->count;) {
         bool warming = is_warming(trace, from);
@@ -129,6 +148,9 @@ struct multisize *multisize_of(const struct sim_config *config, const struct siz
                               .warming = warming,
                               .links = trace->links + from,
                               .has_hints = config->timing == OUT_OF_ORDER,
+                              .other_busy_cores = trace->cores[from] ? 2 : 0,
+                              .thread = trace->cores[from],
+                              .site_table = 1,
                               .core = trace->cores[from]};
         for (size_t i = 0; i < count; i++)
             addresses[i] = trace->addresses[from + i] ^ batch.space;
@@ -136,6 +158,13 @@ struct multisize *multisize_of(const struct sim_config *config, const struct siz
         from += count;
     }
     return multisize;
+}
+
+/* Neither the cuts between batches nor their `space` may change the counts, so both vary. */
+struct multisize *multisize_of(const struct sim_config *config, const struct sizes *sizes,
+                               enum isa isa, const struct trace *trace) {
+    return multisize_with(config, sizes, (struct multisize_options){.isa = isa}, trace,
+                          config->seed + isa);
 }
 
 struct sim_counts simulated(const struct sim_config *config, const char *size,

@@ -23,6 +23,9 @@ void trace_free(struct trace *trace);
 /* Bursts of one pattern each, mostly within `span` bytes of a base. */
 struct trace mixed_trace(uint64_t seed, size_t count, uint64_t span, uint64_t line);
 
+/* A mixed trace with instruction fetches, links and pauses too, and perhaps hints. */
+struct trace trace_with_everything(uint64_t seed, bool has_hints, size_t cores);
+
 /* A built-in machine, with in-order timing. */
 struct sim_config preset(const char *name);
 
@@ -36,6 +39,11 @@ struct sizes fitted(const struct sim_config *config, const char *spec);
  * caller deletes it. */
 struct multisize *multisize_of(const struct sim_config *config, const struct sizes *sizes,
                                enum isa isa, const struct trace *trace);
+
+/* The same with these options. The seed decides where the batches are cut. */
+struct multisize *multisize_with(const struct sim_config *config, const struct sizes *sizes,
+                                 struct multisize_options options, const struct trace *trace,
+                                 uint64_t seed);
 
 /* The simulator's counts at one size of the last level. */
 struct sim_counts simulated(const struct sim_config *config, const char *size,

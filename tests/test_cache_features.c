@@ -78,25 +78,6 @@ static void drrip_follows_the_leaders_that_survive_a_loop(void **state) {
     trace_free(&trace);
 }
 
-static struct trace trace_with_everything(uint64_t seed, bool has_hints, size_t cores) {
-    static const uint32_t hints[] = {HINT_PREFETCH, HINT_PREFETCH, HINT_FLUSH,
-                                     HINT_STREAMING_STORE};
-    struct trace trace = mixed_trace(seed, 6000, 16 << 10, LINE);
-    struct random random = {seed};
-    trace.warming = 500;
-    trace.pause = seed % 3 * 37;
-    for (size_t i = 0; i < trace.count; i++) {
-        uint64_t roll = random_below(&random, 40);
-        if (roll < COUNT_OF(hints) && has_hints)
-            trace.infos[i] = hints[roll];
-        else if (roll > 30)
-            trace.infos[i] = (trace.infos[i] & ~(uint32_t)ACCESS_KIND_MASK) | ACCESS_INSTRUCTION;
-        trace.links[i] = (uint8_t)random_below(&random, 20);
-        trace.cores[i] = (uint8_t)(i < 1000 ? 0 : i / 97 % cores);
-    }
-    return trace;
-}
-
 static void hints_an_icache_and_placed_pages_match_the_reference(void **state) {
     static const char *const machines[] = {"4K:16:lru",
                                            "512:4:lru 4K:16:lru",

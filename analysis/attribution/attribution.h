@@ -13,11 +13,6 @@
 #define CULPRIT_KIND(identifier, name) CULPRIT_##identifier,
 enum culprit_kind { EACH_CULPRIT_KIND(CULPRIT_KIND) CULPRIT_KINDS };
 
-/* A miss is cold if its line was never used before, or if the program itself flushed it. Otherwise
- * it is a conflict miss if a fully associative LRU cache of the same size would have had the line,
- * and else a capacity miss. */
-enum miss_class { ALL_MISSES, COLD_MISSES, CAPACITY_MISSES, CONFLICT_MISSES, MISS_CLASSES };
-
 struct culprit {
     enum culprit_kind kind;
     /* The code itself, or the code that allocated or mapped the data. For such data, `caller` is

@@ -1,7 +1,7 @@
 #include "analysis/attribution/attributor.h"
 
-#include "analysis/attribution/miss_classes.h"
 #include "analysis/attribution/place_table.h"
+#include "analysis/sim/multisize/miss_classes.h"
 #include "analysis/symbols/library_code.h"
 #include "common/numbers.h"
 
@@ -20,7 +20,6 @@ enum { MOST_LABEL_COUNTS = 1 << 24 };
 struct label_meaning {
     uint32_t place;
     uint16_t owner;
-    uint8_t grade; /* see miss_classes.h */
 };
 
 struct attributor {
@@ -34,7 +33,6 @@ struct attributor {
 
     /* The rest is for --explain. */
     struct owners *owners;
-    struct grader *grader;
     struct map label_by_meaning;
     uint64_t accesses_by_owner[4][MOST_OWNERS]; /* several, so that one count need not wait for the
                                                    last */
@@ -63,7 +61,7 @@ static size_t label_by_place(void *context, const struct batch *batch, const uin
 }
 
 static uint64_t key_of(struct label_meaning meaning) {
-    return (uint64_t)meaning.place << 24 | (uint64_t)meaning.owner << 8 | meaning.grade;
+    return (uint64_t)meaning.place << 16 | meaning.owner;
 }
 
 static uint32_t label_of(struct attributor *self, struct label_meaning meaning) {
@@ -81,31 +79,26 @@ static uint32_t label_of(struct attributor *self, struct label_meaning meaning) 
 static size_t label_to_explain(void *context, const struct batch *batch, const uint64_t *indexes,
                                size_t count, uint32_t *labels) {
     struct attributor *self = context;
-    uint8_t grades[MOST_LABELLED_AT_ONCE];
-    self->has_failed = self->has_failed ||
-                       !grader_grade(self->grader, batch, indexes, count, grades, &self->failure);
     for (size_t i = 0; i < count; i++)
         labels[i] =
-            self->has_failed
-                ? NO_LABEL
-                : label_of(self,
-                           (struct label_meaning){place_of(&self->places, batch->infos[indexes[i]]),
-                                                  batch->owners[indexes[i]], grades[i]});
+            label_of(self, (struct label_meaning){place_of(&self->places, batch->infos[indexes[i]]),
+                                                  batch->owners[indexes[i]]});
     return self->labels.count;
 }
 
-struct attributor *attributor_new(struct multisize *multisize, const struct sim_config *config,
-                                  const struct sizes *sizes, bool explains, struct error *error) {
+struct attributor *attributor_new(const struct sim_config *config, const struct sizes *sizes,
+                                  bool explains, struct error *error) {
     struct attributor *self = allocate(1, sizeof *self, error);
     if (!self)
         return NULL;
-    self->multisize = multisize;
+    struct multisize_options options = multisize_defaults();
+    options.labeller = (struct labeller){explains ? label_to_explain : label_by_place, self};
+    options.classes_misses = explains;
     self->sizes = *sizes;
-    multisize_set_labeller(multisize,
-                           (struct labeller){explains ? label_to_explain : label_by_place, self});
     if (array_push(&self->labels, (struct label_meaning){0}, error) && /* for NO_LABEL */
         (!explains ||
-         ((self->owners = owners_new(error)) && (self->grader = grader_new(config, sizes, error)))))
+         (classifier_check_sizes(sizes, error) && (self->owners = owners_new(error)))) &&
+        (self->multisize = multisize_new(config, sizes, options, error)))
         return self;
     attributor_delete(self);
     return NULL;
@@ -114,12 +107,16 @@ struct attributor *attributor_new(struct multisize *multisize, const struct sim_
 void attributor_delete(struct attributor *self) {
     if (!self)
         return;
+    multisize_delete(self->multisize);
     place_table_free(&self->places);
     free(self->labels.items);
     owners_delete(self->owners);
-    grader_delete(self->grader);
     map_free(&self->label_by_meaning);
     free(self);
+}
+
+struct multisize *attributor_simulation(struct attributor *self) {
+    return self->multisize;
 }
 
 struct owners *attributor_owners(struct attributor *self) {
@@ -138,8 +135,7 @@ static void count_by_owner(struct attributor *self, const struct batch *batch) {
 static bool take(void *context, const struct batch *batch, struct error *error) {
     struct attributor *self = context;
     struct consumer simulation = multisize_consumer(self->multisize);
-    if (!place_table_take(&self->places, batch, error) ||
-        (self->grader && !grader_note_removals(self->grader, batch, error)))
+    if (!place_table_take(&self->places, batch, error))
         return false;
     if (self->owners && !batch->warming)
         count_by_owner(self, batch);
@@ -156,11 +152,9 @@ struct consumer attributor_consumer(struct attributor *self) {
 static void add_label_misses(const struct attributor *self, uint32_t label,
                              const struct culprits *rows, struct culprit *row) {
     for (size_t size = 0; size < self->sizes.count; size++) {
-        double misses = (double)multisize_label_misses(self->multisize, size, label);
-        row->misses[size] += misses;
-        if (self->owners)
-            culprit_misses(rows, row, class_at(self->labels.items[label].grade, size))[size] +=
-                misses;
+        for (enum miss_class kind = ALL_MISSES; kind < rows->class_count; kind++)
+            culprit_misses(rows, row, kind)[size] +=
+                (double)multisize_label_misses(self->multisize, size, label, kind);
     }
 }
 
@@ -173,8 +167,8 @@ static bool find_notable_modules(const struct attributor *self, size_t module_co
         if (!misses)
             return false;
         for (uint32_t label = 0; label < self->labels.count; label++) {
-            double own = (double)multisize_label_misses(self->multisize,
-                                                        end * (self->sizes.count - 1), label);
+            double own = (double)multisize_label_misses(
+                self->multisize, end * (self->sizes.count - 1), label, ALL_MISSES);
             misses[location_module(
                 self->places.places.items[self->labels.items[label].place].location)] += own;
             total += own;
@@ -250,7 +244,7 @@ static bool name_places(const struct attributor *self, const struct modules *mod
 
 static bool has_misses(const struct attributor *self, uint32_t label) {
     for (size_t size = 0; size < self->sizes.count; size++) {
-        if (multisize_label_misses(self->multisize, size, label))
+        if (multisize_label_misses(self->multisize, size, label, ALL_MISSES))
             return true;
     }
     return false;

@@ -1,5 +1,5 @@
 /* A simulation counts misses by label, and knows nothing of code or data. The attributor gives each
- * access a label for its instruction, and with --explain for its owner and class of miss too. At
+ * access a label for its instruction, and with --explain for its owner too. At
  * the end it turns the counts into named rows. */
 #pragma once
 
@@ -7,11 +7,13 @@
 
 struct attributor;
 
-/* `multisize` must be new, and have these sizes. With `explains`, the batches must have owners from
+/* Makes a simulation too, as multisize_new does. With `explains`, the batches must have owners from
  * attributor_owners. */
-struct attributor *attributor_new(struct multisize *multisize, const struct sim_config *config,
-                                  const struct sizes *sizes, bool explains, struct error *error);
+struct attributor *attributor_new(const struct sim_config *config, const struct sizes *sizes,
+                                  bool explains, struct error *error);
 void attributor_delete(struct attributor *self);
+
+struct multisize *attributor_simulation(struct attributor *self);
 
 /* NULL unless it explains. */
 struct owners *attributor_owners(struct attributor *self);

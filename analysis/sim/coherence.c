@@ -38,9 +38,10 @@ static void enter_lines(struct coherence *coherence, size_t core) {
 
 bool coherence_add_core(struct coherence *coherence, struct cache *levels, struct error *error) {
     size_t core = coherence->core_count;
-    coherence->taken[core] = allocate(coherence->taken_entries, sizeof(uint64_t), error);
+    coherence->taken[core] = allocate(2 * coherence->taken_entries, sizeof(uint64_t), error);
     if (!coherence->taken[core])
         return false;
+    coherence->takers[core] = coherence->taken[core] + coherence->taken_entries;
     coherence->levels[core] = levels;
     coherence->core_count++;
     enter_lines(coherence, core);

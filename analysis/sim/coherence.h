@@ -24,7 +24,9 @@ struct coherence {
     enum inclusion last_inclusion;
     struct cache *levels[MAX_CORES]; /* by core: its private levels, innermost first */
     uint64_t *taken[MAX_CORES];      /* by core: its table of taken lines, as tags; 0 is no note */
+    uint64_t *takers[MAX_CORES];     /* beside each note, the thread that took the line */
     uint64_t taken_entries;
+    uint64_t thread;        /* that makes the current accesses; the caller sets it */
     uint64_t vain_searches; /* since the directory was rebuilt */
     struct directory_entry directory[1 << DIRECTORY_BITS];
 };

@@ -10,10 +10,9 @@ ALWAYS_INLINE struct directory_entry *directory_entry_of(struct coherence *coher
     return &coherence->directory[hash >> (64 - DIRECTORY_BITS)];
 }
 
-ALWAYS_INLINE uint64_t *taken_note_of(const struct coherence *coherence, size_t core,
-                                      uint64_t line) {
+ALWAYS_INLINE size_t note_index_of(const struct coherence *coherence, uint64_t line) {
     uint64_t entries = coherence->taken_entries;
-    return &coherence->taken[core][entries & (entries - 1) ? line % entries : line & (entries - 1)];
+    return entries & (entries - 1) ? line % entries : line & (entries - 1);
 }
 
 /* Whether one of `cores`, a mask, has a copy of the line with `flag` in its tag. */
@@ -36,13 +35,14 @@ ALWAYS_INLINE bool coherence_request(struct coherence *coherence, size_t core, u
                                      uint64_t *coherence_misses) {
     struct directory_entry *entry = directory_entry_of(coherence, line);
     uint64_t own = UINT64_C(1) << core, peers = entry->holders & ~own;
-    uint64_t *note = taken_note_of(coherence, core, line);
+    size_t note = note_index_of(coherence, line);
     entry->holders |= own;
-    if (*note == tag_of(line)) {
-        *note = 0;
-        bool is_coherence_miss = any_core_has(coherence, peers, line, TAG_VALID);
-        *coherence_misses += is_coherence_miss;
-        return is_coherence_miss && coherence->last_inclusion != INCLUSIVE;
+    if (coherence->taken[core][note] == tag_of(line)) {
+        coherence->taken[core][note] = 0;
+        bool is_elsewhere = any_core_has(coherence, peers, line, TAG_VALID);
+        /* A thread that took the line itself, from another core, has only been moved. */
+        *coherence_misses += is_elsewhere && coherence->takers[core][note] != coherence->thread;
+        return is_elsewhere && coherence->last_inclusion != INCLUSIVE;
     }
     if (!peers || coherence->last_inclusion == INCLUSIVE)
         return false;
@@ -72,8 +72,11 @@ static inline void coherence_invalidate(struct coherence *coherence, uint64_t pe
                 cache_remove(&coherence->levels[peer][level], place);
             had_copy |= place.found;
         }
-        if (had_copy)
-            *taken_note_of(coherence, peer, line) = tag_of(line);
+        if (had_copy) {
+            size_t note = note_index_of(coherence, line);
+            coherence->taken[peer][note] = tag_of(line);
+            coherence->takers[peer][note] = coherence->thread;
+        }
         coherence->vain_searches += !had_copy;
     }
 }

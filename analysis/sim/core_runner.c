@@ -79,11 +79,11 @@ static bool refill(struct runner *runner, struct error *error) {
             return true;
         }
 
-        if (batch->core != runner->core->number) {
+        if (!runner->home) {
             if (!hierarchy_add_thread_cores(runner->hierarchy, runner->config, batch->core + 1,
                                             error))
                 return false;
-            runner->core = hierarchy_switch_core(runner->hierarchy, batch->core);
+            runner->core = hierarchy_switch_core(runner->hierarchy, batch);
         }
         if (!batch->count)
             runner->core->counts.instructions += batch->instructions;

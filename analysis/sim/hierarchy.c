@@ -118,8 +118,10 @@ bool hierarchy_add_thread_cores(struct hierarchy *hierarchy, const struct sim_co
     return true;
 }
 
-struct core *hierarchy_switch_core(struct hierarchy *hierarchy, size_t number) {
-    struct core *core = hierarchy->thread_cores[number];
+struct core *hierarchy_switch_core(struct hierarchy *hierarchy, const struct batch *batch) {
+    struct core *core = hierarchy->thread_cores[batch->core];
+    if (hierarchy->coherence)
+        hierarchy->coherence->thread = batch->thread;
     if (core == hierarchy->running)
         return core;
     core->counts = hierarchy->running->counts;

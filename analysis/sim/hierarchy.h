@@ -8,10 +8,13 @@
 
 enum { MAX_NOTED_LOSSES = 8 };
 
-/* That a lookup made its access miss the levels from `from` up to `to`, not included. */
+/* That a lookup missed the levels before `to`. Earlier lines of its access had missed those before
+ * `from`. */
 struct miss_note {
     uint32_t lookup; /* its index among those given to run_hierarchy */
     uint8_t from, to;
+    bool is_from_peer;    /* another core served it, in place of the last level */
+    uint64_t lines_moved; /* all fetches and write-backs, until the last level had served it */
 };
 
 struct core {
@@ -28,8 +31,7 @@ struct core {
     size_t access_depth;      /* the number of levels that the current access has missed */
 
     /* If not NULL, a note is appended here for each lookup that misses the first level, or for
-     * every lookup if there is only one level. The caller must
-     * make room for one per lookup. */
+     * every lookup if there is only one level. The caller must make room for one per lookup. */
     struct miss_note *notes;
 
     /* A loss is a line that an inclusive level removes from level 0. A caller that drops repeated
@@ -80,8 +82,8 @@ void hierarchy_delete(struct hierarchy *hierarchy);
 bool hierarchy_add_thread_cores(struct hierarchy *hierarchy, const struct sim_config *config,
                                 size_t count, struct error *error);
 
-/* Makes one of the threads' cores the running one, and returns it. */
-struct core *hierarchy_switch_core(struct hierarchy *hierarchy, size_t number);
+/* Makes the batch's core the running one, and returns it. */
+struct core *hierarchy_switch_core(struct hierarchy *hierarchy, const struct batch *batch);
 
 /* Removes a line from every cache, as a flush instruction does. Returns whether a copy was dirty.
  */

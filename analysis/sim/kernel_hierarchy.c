@@ -95,6 +95,29 @@ static void prefetch(struct hierarchy *hierarchy, struct core *core, uint64_t re
     }
 }
 
+ALWAYS_INLINE void note_miss(struct core *core, size_t index, size_t from, size_t to,
+                             bool is_from_peer) {
+    if (core->notes)
+        *core->notes++ =
+            (struct miss_note){(uint32_t)index, (uint8_t)from, (uint8_t)to, is_from_peer,
+                               core->counts.fetches + core->counts.writebacks};
+}
+
+/* Fills the levels from `from` - 1 up to `to`, all of which the lookup has missed. The first to be
+ * filled takes over `dirty`. */
+ALWAYS_INLINE void fill_levels(struct hierarchy *hierarchy, struct core *core, uint64_t lookup,
+                               size_t from, size_t to, const struct place *places, uint64_t dirty) {
+    for (size_t level = from; level-- > to;) {
+        if (hierarchy->inclusion[level] == EXCLUSIVE)
+            continue;
+        if (level == core->first_level)
+            dirty |= lookup & LOOKUP_DIRTY;
+        evict(hierarchy, core, level,
+              cache_fill(core->levels[level], places[level], lookup_line(lookup), dirty));
+        dirty = 0;
+    }
+}
+
 /* Looks for a line in `level` and below, and then fills the levels that missed. `index` is the
  * lookup's. The levels above `level` have missed already, and `places` holds the line's place in
  * each of them. */
@@ -117,9 +140,7 @@ static void descend(struct hierarchy *hierarchy, struct core *core, uint64_t loo
             break;
     }
     /* An access misses a level at most once, however many lines it covers. */
-    if (core->notes && (core->access_depth < level || hierarchy->level_count == 1))
-        *core->notes++ =
-            (struct miss_note){(uint32_t)index, (uint8_t)core->access_depth, (uint8_t)level};
+    size_t depth = core->access_depth, private_misses = min_u64(level, hierarchy->level_count - 1);
     for (; core->access_depth < level; core->access_depth++)
         core->counts.missed[core->access_depth]++;
     if (level == hierarchy->level_count)
@@ -131,15 +152,9 @@ static void descend(struct hierarchy *hierarchy, struct core *core, uint64_t loo
     else
         cache_hit(core->levels[level], places[level],
                   level == core->first_level ? lookup & LOOKUP_DIRTY : 0);
-    while (level-- > core->first_level) {
-        if (hierarchy->inclusion[level] == EXCLUSIVE)
-            continue;
-        if (level == core->first_level)
-            dirty |= lookup & LOOKUP_DIRTY;
-        uint64_t victim = cache_fill(core->levels[level], places[level], line, dirty);
-        dirty = 0;
-        evict(hierarchy, core, level, victim);
-    }
+    fill_levels(hierarchy, core, lookup, level, private_misses, places, 0);
+    note_miss(core, index, depth, level, is_from_peer);
+    fill_levels(hierarchy, core, lookup, private_misses, core->first_level, places, dirty);
 }
 
 /* Call this once a lookup has been served, in a core that has peers. */
@@ -304,15 +319,17 @@ ALWAYS_INLINE bool skylake_llc_lookup(struct hierarchy *hierarchy, struct core *
     return matches != 0;
 }
 
-/* Serves a line that missed the L2, and fills it there. Returns whether the LLC had it. */
+/* Serves a line that missed the L2, and fills it there. Returns whether the LLC had it. `index` and
+ * `depth` are for the lookup's note. */
 ALWAYS_INLINE bool serve_from_llc(struct hierarchy *hierarchy, struct core *core,
                                   struct tree_level l2, const struct four_way_rules *rules,
-                                  uint64_t line) {
+                                  uint64_t line, size_t index, size_t depth) {
     if (rules && core->prefetches)
         prefetch(hierarchy, core, line);
     bool hit = rules ? skylake_llc_lookup(hierarchy, core, line)
                      : nehalem_llc_lookup(hierarchy, core, line);
     core->counts.fetches += !hit;
+    note_miss(core, index, depth, 3U - hit, false);
     uint64_t victim =
         rules ? four_way_fill(l2, rules, line) : tree_fill(l2, core->levels[1], line, 0);
     if (victim & TAG_DIRTY)
@@ -369,12 +386,12 @@ ALWAYS_INLINE size_t run_known_shape(struct hierarchy *hierarchy, struct core *c
             if (has_peers)
                 coherence_request(core->coherence, core->number, line,
                                   &core->counts.coherence_misses);
-            reached = 3 - serve_from_llc(hierarchy, core, l2, rules, line);
+            reached = 3 - serve_from_llc(hierarchy, core, l2, rules, line, i, depth);
         }
+        if (reached == 1)
+            note_miss(core, i, depth, reached, false);
         for (size_t level = 0; level < 3; level++)
             core->counts.missed[level] += depth <= level && level < reached;
-        if (core->notes && depth < reached)
-            *core->notes++ = (struct miss_note){(uint32_t)i, (uint8_t)depth, (uint8_t)reached};
         depth = depth > reached ? depth : reached;
         uint64_t victim = has_l1 ? tree_fill(l1, paths, line, dirty) : 0;
         if (victim & TAG_DIRTY)

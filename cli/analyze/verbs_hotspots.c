@@ -165,9 +165,7 @@ static bool simulate(struct hotspots_job *self, struct error *error) {
     if ((!self->bytes && !read_sizes(job->arguments, &sizes, error)) ||
         !sim_config_fit_sizes(&job->config, &sizes, error))
         return false;
-    struct multisize *multisize = multisize_new(&job->config, &sizes, isa_best(), error);
-    struct attributor *attributor =
-        multisize ? attributor_new(multisize, &job->config, &sizes, self->explains, error) : NULL;
+    struct attributor *attributor = attributor_new(&job->config, &sizes, self->explains, error);
     struct consumer consumer = attributor_consumer(attributor);
     job->owners = attributor ? attributor_owners(attributor) : NULL;
     bool ok =
@@ -175,10 +173,10 @@ static bool simulate(struct hotspots_job *self, struct error *error) {
         stream_feed(self->input->stream, &consumer, 1, error) &&
         attributor_finish(attributor, &self->input->stream->modules, &self->attribution, error) &&
         curve_init(&self->result.curve, &sizes, "sim", error) &&
-        curve_from_multisize(&self->result.curve, &job->config, multisize, error);
+        curve_from_multisize(&self->result.curve, &job->config, attributor_simulation(attributor),
+                             error);
     if (self->input->stream)
         job_close(job, self->input);
-    multisize_delete(multisize);
     attributor_delete(attributor);
     if (!ok ||
         !job_require_accesses(job, self->input, curve_has_numbers(&self->result.curve), error))

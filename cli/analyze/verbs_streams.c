@@ -9,7 +9,7 @@
 static bool simulate_all(struct job *job, const struct sizes *sizes, struct curve *curve,
                          struct error *error) {
     struct job_input *input = &job->inputs.items[0];
-    struct multisize *multisize = multisize_new(&job->config, sizes, isa_best(), error);
+    struct multisize *multisize = multisize_new(&job->config, sizes, multisize_defaults(), error);
     struct consumer consumer = multisize_consumer(multisize);
     bool ok = multisize && job_open(job, input, NULL, error) &&
               stream_feed(input->stream, &consumer, 1, error) &&

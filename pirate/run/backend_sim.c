@@ -1,6 +1,6 @@
 /* The sim backend: one traced run of the Target, with every size simulated side by side. */
-#include "analysis/attribution/miss_classes.h"
 #include "analysis/sim/machine_file.h"
+#include "analysis/sim/multisize/miss_classes.h"
 #include "common/text.h"
 #include "pirate/run/measure.h"
 
@@ -17,7 +17,7 @@ static bool plan_sim(struct plan *plan, struct error *error) {
     plan->line_bytes = request->sim.line_bytes;
     plan->run_count = 1;
     return sim_config_fit_sizes(&request->sim, &plan->sizes, error) &&
-           (!request->explains || grader_check_sizes(&plan->sizes, error)) &&
+           (!request->explains || classifier_check_sizes(&plan->sizes, error)) &&
            (request->placement.topology_path || tracer_is_available(error));
 }
 
@@ -34,16 +34,12 @@ static bool measure(struct plan *plan, struct measurement *measurement, struct i
                     const struct observer *observer, struct error *error) {
     struct traced_run run = {0};
     (void)log;
-    struct multisize *multisize =
-        multisize_new(&plan->request->sim, &plan->sizes, isa_best(), error);
     struct attributor *attributor =
-        multisize ? attributor_new(multisize, &plan->request->sim, &plan->sizes,
-                                   plan->request->explains, error)
-                  : NULL;
-    measurement->ran =
-        attributor && measurement_trace(measurement, plan, attributor, observer, &run, error) &&
-        curve_from_multisize(&measurement->result.curve, &plan->request->sim, multisize, error);
-    multisize_delete(multisize);
+        attributor_new(&plan->request->sim, &plan->sizes, plan->request->explains, error);
+    measurement->ran = attributor &&
+                       measurement_trace(measurement, plan, attributor, observer, &run, error) &&
+                       curve_from_multisize(&measurement->result.curve, &plan->request->sim,
+                                            attributor_simulation(attributor), error);
     attributor_delete(attributor);
     if (!measurement->ran)
         return false;

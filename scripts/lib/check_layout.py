@@ -14,9 +14,9 @@ FOLDERS = """
     target_runner/tracer/tool target_runner/tracer target_runner
     analysis/report analysis/attribution analysis/scaling
     analysis/model/coolsim analysis/model/sharing analysis/model/mrc
-    analysis/model/profile analysis/model/footprint analysis/model/stack
+    analysis/model/profile analysis/model/footprint
     analysis/results analysis/sim/multisize analysis/sim/levels analysis/sim/timing analysis/sim
-     analysis/symbols analysis/trace/formats analysis/trace
+    analysis/model/stack analysis/symbols analysis/trace/formats analysis/trace
     common
 """.split()
 MOST_MODULES = 18

@@ -10,7 +10,7 @@ static void simulate(const struct sim_config *config) {
     uint64_t addresses[256];
     uint32_t infos[256];
     struct multisize *multisize = sim_config_fit_sizes(config, &sizes, &error)
-                                      ? multisize_new(config, &sizes, isa_best(), &error)
+                                      ? multisize_new(config, &sizes, multisize_defaults(), &error)
                                       : NULL;
     if (!multisize)
         return;

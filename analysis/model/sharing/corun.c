@@ -134,8 +134,9 @@ bool corun_simulate(const struct sim_config *config, size_t count, struct corun_
     for (size_t i = 0; ok && i < count; i++) {
         runner_init(&corun->programs[i].runner, config, corun->hierarchy, i, &corun->spaces);
         corun->programs[i].runner.instructions_per_access = instructions_per_access;
-        ok = (corun->programs[i].solo = multisize_new(config, &size, isa_best(), error)) &&
-             begin_run(corun, i, error);
+        ok =
+            (corun->programs[i].solo = multisize_new(config, &size, multisize_defaults(), error)) &&
+            begin_run(corun, i, error);
     }
     ok = ok && interleave(corun, error);
     for (size_t i = 0; i < count; i++) {

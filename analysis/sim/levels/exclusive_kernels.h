@@ -58,6 +58,8 @@ struct private_output {
     uint64_t *far_indexes;
     uint32_t *far_lookups;
     size_t far_count;
+    uint64_t *first_level_misses; /* the access of each demand that missed the first level */
+    size_t first_level_miss_count;
 };
 
 #define SERVED_BY_PEER (UINT32_C(1) << 31)

@@ -103,9 +103,11 @@ ALWAYS_INLINE size_t settle(const uint64_t *lookups, const uint64_t *origins,
             lanes_pack_pairs(out.origins + written, origin, missed, origin, evictions);
             written += lanes_pack_pairs(out.items + written, request, missed, outcome, evictions);
         } else {
-            mask_mark_bytes(out.missed + i, missed & demands, out.lane);
-            counts.fetches += mask_count(missed & ~writebacks);
-            counts.writebacks += mask_count((missed & writebacks) | evictions);
+            unsigned fetched = missed & ~writebacks, to_memory = (missed & writebacks) | evictions;
+            mask_mark_bytes(out.fetched + i, fetched, out.lane);
+            mask_mark_bytes(out.written + i, to_memory, out.lane);
+            counts.fetches += mask_count(fetched);
+            counts.writebacks += mask_count(to_memory);
         }
     }
     *totals = counts;
@@ -137,8 +139,10 @@ ALWAYS_INLINE size_t run(struct cache *cache, const struct lookups *in, struct l
                               counts, true);
         else
             settle(lookups, NULL, outcomes, count,
-                   (struct level_output){.missed = out.missed + done, .lane = out.lane}, counts,
-                   false);
+                   (struct level_output){.fetched = out.fetched + done,
+                                         .written = out.written + done,
+                                         .lane = out.lane},
+                   counts, false);
     }
     return written;
 }

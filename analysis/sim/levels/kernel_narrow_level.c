@@ -41,15 +41,18 @@ ALWAYS_INLINE void serve(struct cache *cache, size_t count, struct narrow_chunk 
 }
 
 ALWAYS_INLINE void settle(const struct narrow_chunk *restrict chunk, size_t count,
-                          uint8_t *restrict marks, uint8_t mark, struct level_counts *counts) {
+                          uint8_t *restrict fetch_marks, uint8_t *restrict write_marks,
+                          uint8_t mark, struct level_counts *counts) {
     uint16_t fetches = 0, writebacks = 0;
     for (size_t i = 0; i < count; i++) {
         uint8_t missed = chunk->places[i] == NARROW_ABSENT;
-        uint8_t is_demand = chunk->moves_at[i] < LOOKUP_PREFETCH * sizeof(struct narrow_moves);
         uint8_t is_writeback = chunk->moves_at[i] == LOOKUP_WRITEBACK * sizeof(struct narrow_moves);
-        marks[i] |= (uint8_t)(-(missed & is_demand) & mark);
-        fetches += (uint8_t)(missed & ~is_writeback);
-        writebacks += (uint8_t)(missed & (is_writeback | chunk->oldest[i]));
+        uint8_t fetched = (uint8_t)(missed & ~is_writeback),
+                written = (uint8_t)(missed & (is_writeback | chunk->oldest[i]));
+        fetch_marks[i] |= (uint8_t)(-fetched & mark);
+        write_marks[i] |= (uint8_t)(-written & mark);
+        fetches += fetched;
+        writebacks += written;
     }
     counts->fetches += fetches;
     counts->writebacks += writebacks;
@@ -69,7 +72,8 @@ size_t FOR_ISA(run_narrow_level)(struct cache *cache, const struct lookups *in,
             serve(cache, count, &chunk, true);
         else
             serve(cache, count, &chunk, false);
-        settle(&chunk, count, out.missed + done, (uint8_t)(1 << out.lane), counts);
+        settle(&chunk, count, out.fetched + done, out.written + done, (uint8_t)(1 << out.lane),
+               counts);
     }
     return 0;
 }

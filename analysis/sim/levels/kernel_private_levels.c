@@ -101,6 +101,7 @@ static void serve_miss(struct walker *walker, const struct batch *batch, uint64_
     uint64_t line = lookup_line(lookup);
     size_t level = 1;
     places[0] = first;
+    walker->out->first_level_misses[walker->out->first_level_miss_count++] = origin;
     while (level < walker->count && !(places[level] = cache_find(&levels[level], line)).found)
         level++;
     if (origin != walker->origin)

@@ -59,23 +59,20 @@ ALWAYS_INLINE void run(struct cache *cache, const struct lookups *in, const uint
                     narrow ? NARROW_SET_BYTES : cache->stride * sizeof(uint64_t), narrow);
         memset(offsets + count, 0, LOOKAHEAD * sizeof *offsets);
         for (size_t k = 0, i = first; k < count; k++, i++) {
-            uint64_t lookup = lookups[i];
+            uint64_t lookup = lookups[i], fetched = 0, written = 0;
             uint16_t *set = (uint16_t *)(tags + offsets[k]),
                      tag = narrow ? narrow_tag(keys[i], shift) : 0;
             __builtin_prefetch(tags + offsets[k + LOOKAHEAD], 1);
             if (!(lookup & LOOKUP_PREFETCH)) {
                 struct victim_outcome result =
                     narrow ? take_narrow(set, tag) : take_any(cache, lookup_line(lookup));
-                uint64_t missed = result.hit ^ 1;
+                fetched = result.hit ^ 1;
                 is_slot_dirty[slots[i]] = (uint8_t)result.left_dirty;
-                out.missed[i] |= (uint8_t)(missed << out.lane);
-                counts.fetches += missed;
             } else if (__builtin_expect(
                            (lookup & (LOOKUP_VICTIM | LOOKUP_DIRTY)) == LOOKUP_WRITEBACK, 0)) {
-                counts.writebacks +=
-                    !(narrow ? put_narrow(set, 0, tag, &rules->moves[0][LOOKUP_WRITEBACK])
-                             : put_any(cache, lookup_line(lookup), TAG_DIRTY, false))
-                         .hit;
+                written = !(narrow ? put_narrow(set, 0, tag, &rules->moves[0][LOOKUP_WRITEBACK])
+                                   : put_any(cache, lookup_line(lookup), TAG_DIRTY, false))
+                               .hit;
             } else {
                 uint16_t dirty = (lookup & LOOKUP_DIRTY) | is_slot_dirty[slots[i]];
                 uint64_t is_wide = narrow_is_wide(geometry, offsets[k]);
@@ -83,9 +80,13 @@ ALWAYS_INLINE void run(struct cache *cache, const struct lookups *in, const uint
                     narrow ? put_narrow(set, geometry.ways - 1 + is_wide, tag | dirty,
                                         &rules->moves[is_wide][LOOKUP_PREFETCH])
                            : put_any(cache, lookup_line(lookup), dirty, true);
-                counts.fetches += ~(result.hit | lookup / LOOKUP_CONTINUES) & 1;
-                counts.writebacks += result.left_dirty;
+                fetched = ~(result.hit | lookup / LOOKUP_CONTINUES) & 1;
+                written = result.left_dirty;
             }
+            out.fetched[i] |= (uint8_t)(fetched << out.lane);
+            out.written[i] |= (uint8_t)(written << out.lane);
+            counts.fetches += fetched;
+            counts.writebacks += written;
         }
     }
     *totals = counts;

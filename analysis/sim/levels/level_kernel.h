@@ -19,8 +19,8 @@ struct level_counts {
 /* Where a level's results go. */
 struct level_output {
     uint64_t *items, *origins; /* the next level's lookups; NULL for the last level */
-    uint8_t
-        *missed; /* for the last level, by lookup: bit `lane` is set if it is a demand and missed */
+    /* For the last level, by lookup: bit `lane` is set if it fetched a line, or wrote one back. */
+    uint8_t *fetched, *written;
     unsigned lane;
 };
 

@@ -6,10 +6,10 @@
 
 /* `line` modulo `sets`, for lines under 2^NARROW_LINE_BITS. Vectors have no integer division, so
  * this works in doubles. Adding 2^52 to a double rounds it to a whole number, and leaves that
- * number in its low bits; the same trick, reversed, turns an integer into a double. */
+ * number in its low bits. */
 ALWAYS_INLINE lanes lanes_modulo(lanes line, double sets) {
     const real_lanes shift = (real_lanes){0} + 0x1p52;
-    real_lanes value = (real_lanes)(line | (lanes)shift) - shift;
+    real_lanes value = reals_of_counts(line);
     real_lanes rest = value - ((value * (1 / sets) + shift) - shift) * sets;
     rest += (real_lanes)((lanes)(rest < 0) & (lanes)((real_lanes){0} + sets));
     return (lanes)(rest + shift) ^ (lanes)shift;

@@ -11,6 +11,7 @@
 #include "analysis/sim/multisize/far_log.h"
 #include "analysis/sim/multisize/ledger.h"
 #include "analysis/sim/multisize/lockstep.h"
+#include "analysis/sim/multisize/miss_classes.h"
 #include "common/thread_pool.h"
 
 /* What an engine works from. It must outlive the engine. */
@@ -28,17 +29,25 @@ struct multisize_setup {
     struct repeat_filter filter; /* an empty filter that suits every size, for engines to copy */
     struct pool *pool;
     struct labeller labeller;
+    bool classes_misses;
+    struct base_time *base_time; /* NULL with in-order timing */
     /* An engine enters each access that reaches the last level in one of these: by group of `lanes`
      * sizes, or by size, with one lane. */
     struct ledger *group_ledgers, *size_ledgers;
 };
 
 struct multisize_engine {
-    /* Copies what it needs from the batch. The simulation of the batch may be put off. */
-    void (*take)(struct multisize_engine *engine, const struct engine_batch *given);
-    /* The same for a batch of one flush or streaming store. Its line leaves every cache. That makes
-     * a write-back if a copy was dirty, and for a streaming store in any case. */
-    void (*remove)(struct multisize_engine *engine, const struct engine_batch *given);
+    /* A batch comes as begin_batch, then take_accesses and take_removal for its parts in order, and
+     * then end_batch. It is valid until then. The engine copies what it needs, and may put off the
+     * simulation. With out-of-order timing it must tell the base time of each miss in the first
+     * level, and the batch has all of its times by end_batch. */
+    void (*begin_batch)(struct multisize_engine *engine, const struct engine_batch *given);
+    /* The only hints among accesses [from, to) are prefetches. */
+    void (*take_accesses)(struct multisize_engine *engine, size_t from, size_t to);
+    /* For a flush or a streaming store. Its line leaves every cache. That makes a write-back if a
+     * copy was dirty, and for a streaming store in any case. */
+    void (*take_removal)(struct multisize_engine *engine, size_t index);
+    void (*end_batch)(struct multisize_engine *engine);
     /* Finishes simulating every batch taken so far, and fills in one size's counts, except for
      * instructions, accesses and the last level's misses, which the ledgers have. The counts leave
      * out the batches that only warm. */
@@ -76,18 +85,19 @@ static inline void count_gate_pass(struct count_gate *gate, const struct sim_cou
     gate->warming = warming;
 }
 
-static inline uint64_t first_line_of(const struct multisize_setup *setup,
-                                     const struct batch *batch) {
+static inline uint64_t first_line_of(const struct multisize_setup *setup, const struct batch *batch,
+                                     size_t index) {
     return placed_line(setup->filter.placement,
-                       (batch->addresses[0] ^ batch->space) >> setup->line_shift);
+                       (batch->addresses[index] ^ batch->space) >> setup->line_shift);
 }
 
 /* For non-inclusive private levels, where the last level is not inclusive either. They are
  * simulated once, and the lookups that get past them go to each size of the last level. */
 struct multisize_engine *pipeline_new(const struct multisize_setup *setup, struct error *error);
 
-/* For one in-order core of a machine like Nehalem that shrinks by ways: each size is simulated in
- * one lane of a vector. lockstep_new may be called only if lockstep_suits returns true. */
+/* For one in-order core of a machine like Nehalem that shrinks by ways, without classes of misses:
+ * each size is simulated in one lane of a vector. lockstep_new may be called only if lockstep_suits
+ * returns true. */
 bool lockstep_suits(const struct multisize_setup *setup);
 struct multisize_engine *lockstep_new(const struct multisize_setup *setup, struct error *error);
 

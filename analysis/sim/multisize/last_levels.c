@@ -3,9 +3,8 @@
 #include "analysis/sim/cache_ops.h"
 #include "common/numbers.h"
 
-enum { SPAN_LOOKUPS = 2048 };
-
-static void serve_removal(const struct lookup_block *block, struct last_level *level, size_t from,
+/* Returns whether it makes a write-back. */
+static bool serve_removal(const struct lookup_block *block, struct last_level *level, size_t from,
                           size_t to) {
     uint64_t line = lookup_line(block->lookups[from]);
     bool writes_back = level->cache.narrow_tags
@@ -15,12 +14,12 @@ static void serve_removal(const struct lookup_block *block, struct last_level *l
         writes_back |=
             (block->lookups[i] & LOOKUP_DIRTY) || level->is_slot_dirty.items[block->slots[i]];
     level->counts.writebacks += writes_back;
+    return writes_back;
 }
 
-/* What serving a block at a group of sizes gives. */
+/* What serving a block at a group of sizes gives, as in struct last_level_outcomes. */
 struct group_outcome {
-    uint8_t missed[BLOCK_ROOM];
-    uint64_t lines[][MOST_LANES]; /* by span: the fetches and write-backs */
+    uint8_t missed[BLOCK_ROOM], fetched[BLOCK_ROOM], written[BLOCK_ROOM];
 };
 
 static void serve_size(const struct multisize_setup *setup, struct lookup_block *block,
@@ -31,38 +30,54 @@ static void serve_size(const struct multisize_setup *setup, struct lookup_block 
         struct lookups lookups = {.items = block->lookups + from,
                                   .count = span->lookups_end - from,
                                   .narrow = block->narrow + from};
-        struct level_output out = {.missed = outcome->missed + from, .lane = lane};
+        struct level_output out = {
+            .fetched = outcome->fetched + from, .written = outcome->written + from, .lane = lane};
         if (span->is_removal)
-            serve_removal(block, level, from, span->lookups_end);
+            *out.written |= (uint8_t)(serve_removal(block, level, from, span->lookups_end) << lane);
         else if (last_level(&setup->config)->inclusion == EXCLUSIVE)
             setup->run_victim_level(&level->cache, &lookups, block->slots + from,
                                     level->is_slot_dirty.items, out, &level->counts);
         else
             (level->cache.narrow_tags ? setup->run_narrow_level : setup->run_level)(
                 &level->cache, &lookups, out, &level->counts);
-        uint64_t fetches = level->counts.fetches - before.fetches,
-                 writebacks = level->counts.writebacks - before.writebacks;
-        outcome->lines[i][lane] = fetches + writebacks;
-        level->fetches += span->warming ? 0 : fetches;
-        level->writebacks += span->warming ? 0 : writebacks;
+        level->fetches += span->warming ? 0 : level->counts.fetches - before.fetches;
+        level->writebacks += span->warming ? 0 : level->counts.writebacks - before.writebacks;
     }
 }
 
-/* An access counts as one miss even if several of its lines miss, so this clears the marks of all
- * but the first.
- * `*access_missed` carries the marks of the last access from one block to the next. */
-static void count_accesses_once(const struct lookup_block *block, uint8_t *missed,
+/* Finds the misses among the fetches. An access counts as one miss even if several of its lines
+ * are fetched. `*access_missed` carries the marks of the last access from one block to the next. */
+static void count_accesses_once(const struct lookup_block *block, struct group_outcome *outcome,
                                 uint8_t *access_missed) {
     uint8_t earlier = *access_missed;
-    for (size_t i = 0; i < block->count; i++) {
-        /* Only a demand without LOOKUP_CONTINUES begins another access, and only a demand has
-         * marks. */
-        uint8_t own = missed[i];
-        earlier &= (uint8_t) - ((block->lookups[i] & (LOOKUP_PREFETCH | LOOKUP_CONTINUES)) != 0);
-        missed[i] = own & (uint8_t)~earlier;
+    for (size_t i = 0, count = block->count; i < count; i++) {
+        /* Only a demand without LOOKUP_CONTINUES begins another access. */
+        uint64_t lookup = block->lookups[i];
+        uint8_t own = outcome->fetched[i] & (uint8_t) - !(lookup & LOOKUP_PREFETCH);
+        earlier &= (uint8_t) - ((lookup & (LOOKUP_PREFETCH | LOOKUP_CONTINUES)) != 0);
+        outcome->missed[i] = own & (uint8_t)~earlier;
         earlier |= own;
     }
+    outcome->missed[block->count] = 0;
     *access_missed = earlier;
+}
+
+static void enter_block(const struct multisize_setup *setup, const struct lookup_block *block,
+                        const struct group_outcome *outcome, struct ledger *ledger,
+                        struct group_carry *carry) {
+    struct last_level_outcomes outcomes = {
+        .missed = outcome->missed, .fetched = outcome->fetched, .written = outcome->written};
+    memcpy(outcomes.earlier_lines, carry->lines, sizeof carry->lines);
+    ledger_expect_labels(ledger, block->label_count);
+    for (size_t i = 0, from = 0; i < block->span_count; from = block->spans[i++].far_end)
+        setup->ledger_enter(ledger, block->far + from, block->spans[i].far_end - from, &outcomes,
+                            block->spans[i].warming);
+    memcpy(carry->lines, outcomes.earlier_lines, sizeof carry->lines);
+    for (size_t i = outcomes.next_lookup; setup->base_time && i < block->count; i++) {
+        for (size_t lane = 0; lane < setup->lanes; lane++)
+            carry->lines[lane] +=
+                (outcome->fetched[i] >> lane & 1U) + (outcome->written[i] >> lane & 1U);
+    }
 }
 
 static void serve_group(void *context, size_t group) {
@@ -70,24 +85,18 @@ static void serve_group(void *context, size_t group) {
     const struct multisize_setup *setup = self->setup;
     struct lookup_block *block = self->serving;
     struct ledger *ledger = &setup->group_ledgers[group];
-    struct group_outcome *outcome =
-        malloc(sizeof *outcome + block->span_count * sizeof *outcome->lines);
+    struct group_outcome *outcome = malloc(sizeof *outcome);
     if (!outcome) {
         ledger->lacks_memory = true;
         return;
     }
-    memset(outcome->missed, 0, block->count + LOOKUPS_OVERRUN);
-    memset(outcome->lines, 0, block->span_count * sizeof *outcome->lines);
+    memset(outcome->fetched, 0, block->count + LOOKUPS_OVERRUN);
+    memset(outcome->written, 0, block->count + LOOKUPS_OVERRUN);
     for (size_t i = group * setup->lanes;
          i < min_u64((group + 1) * setup->lanes, setup->sizes.count); i++)
         serve_size(setup, block, &self->by_size[i], (unsigned)(i % setup->lanes), outcome);
-    count_accesses_once(block, outcome->missed, &self->access_missed[group]);
-    ledger_expect_labels(ledger, block->label_count);
-    for (size_t i = 0, from = 0; i < block->span_count; from = block->spans[i++].far_end) {
-        setup->ledger_enter(ledger, block->far + from, block->spans[i].far_end - from,
-                            outcome->missed, block->spans[i].warming);
-        ledger_note_traffic(ledger, outcome->lines[i], block->spans[i].warming, false);
-    }
+    count_accesses_once(block, outcome, &self->carries[group].access_missed);
+    enter_block(setup, block, outcome, ledger, &self->carries[group]);
     free(outcome);
 }
 
@@ -128,9 +137,7 @@ static void end_span(struct last_levels *self, bool is_removal) {
 
 void last_levels_end_piece(struct last_levels *self) {
     const struct lookup_block *block = self->filling;
-    size_t far_count = (size_t)(self->log.end - block->far);
-    if (block->count >= min_u64(last_span(block).lookups_end + SPAN_LOOKUPS, BLOCK_LOOKUPS) ||
-        far_count >= min_u64(last_span(block).far_end + SPAN_LOOKUPS, BLOCK_LOOKUPS))
+    if (block->count >= BLOCK_LOOKUPS || self->log.end >= block->far + BLOCK_LOOKUPS)
         end_span(self, false);
 }
 
@@ -142,15 +149,15 @@ void last_levels_begin_batch(struct last_levels *self, const struct engine_batch
 }
 
 void last_levels_end_batch(struct last_levels *self) {
-    far_log_end(&self->log, (uint32_t)self->filling->count);
+    far_log_end(&self->log);
     last_levels_end_piece(self);
 }
 
-void last_levels_remove(struct last_levels *self, uint64_t line, bool writes_back,
+void last_levels_remove(struct last_levels *self, size_t index, uint64_t line, bool writes_back,
                         const uint32_t *slots, size_t slot_count) {
     end_span(self, false);
     struct lookup_block *block = self->filling;
-    far_log_add(&self->log, 0, NO_LABEL, (uint32_t)block->count, false);
+    far_log_add(&self->log, index, NO_LABEL, (uint32_t)block->count, false);
     for (size_t i = 0; i < max_u64(slot_count, 1); i++) {
         block->slots[block->count] = slot_count ? slots[i] : CLEAN_SLOT;
         block->lookups[block->count++] = line << LOOKUP_LINE_SHIFT | writes_back;

@@ -50,7 +50,11 @@ struct last_levels {
     bool warming;
     bool is_narrow; /* some caches hold narrow tags (narrow_tags.h) */
     struct narrow_names names;
-    uint8_t access_missed[MAX_SIZES]; /* by group: see count_accesses_once */
+    /* By group of sizes: what one block leaves for the next. */
+    struct group_carry {
+        uint8_t access_missed;      /* see count_accesses_once */
+        uint64_t lines[MOST_LANES]; /* that moved after the last far access */
+    } carries[MAX_SIZES];
     struct lookup_block blocks[2];
     struct last_level by_size[];
 };
@@ -62,15 +66,16 @@ void last_levels_delete(struct last_levels *self);
 bool last_levels_add_cores(struct last_levels *self, size_t count, size_t slot_count,
                            struct error *error);
 
-/* The batch must stay valid until last_levels_end_batch or last_levels_remove. */
+/* The batch must stay valid until last_levels_end_batch. */
 void last_levels_begin_batch(struct last_levels *self, const struct engine_batch *given);
 void last_levels_end_batch(struct last_levels *self);
 
 /* Call this after each piece, which may then have added to `filling` and to `log`. */
 void last_levels_end_piece(struct last_levels *self);
 
-/* Ends a batch of one flush or streaming store. `slots` are those that hold its line. */
-void last_levels_remove(struct last_levels *self, uint64_t line, bool writes_back,
+/* For access `index` of the batch, a flush or a streaming store. `slots` are those that hold its
+ * line. */
+void last_levels_remove(struct last_levels *self, size_t index, uint64_t line, bool writes_back,
                         const uint32_t *slots, size_t slot_count);
 
 /* Serves all that is waiting, and sets the fetches and write-backs of one size. */

@@ -25,11 +25,10 @@ struct lockstep_block {
     uint8_t periods[BLOCK_LOOKUPS + PIECE_LOOKUPS];
 };
 
-_Static_assert(MOST_PERIODS <= UINT8_MAX, "a period fits in a byte");
-
 struct lockstep {
     struct multisize_engine engine;
     const struct multisize_setup *setup;
+    const struct engine_batch *given;
     struct repeat_filter filter;
     struct lockstep_block blocks[2];
     struct lockstep_block *filling, *serving;
@@ -41,9 +40,9 @@ struct lockstep {
 bool lockstep_suits(const struct multisize_setup *setup) {
     const struct sim_config *config = &setup->config;
     struct geometry largest = resized_geometry(config, setup->sizes.bytes[setup->sizes.count - 1]);
-    if (config->prefetch || config->timing != IN_ORDER || config->shrink != SHRINK_WAYS ||
-        setup->sizes.count < FEWEST_SIZES || largest.sets > MOST_SETS ||
-        hierarchy_shape_of(config, largest) != LIKE_NEHALEM)
+    if (setup->classes_misses || config->prefetch || config->timing != IN_ORDER ||
+        config->shrink != SHRINK_WAYS || setup->sizes.count < FEWEST_SIZES ||
+        largest.sets > MOST_SETS || hierarchy_shape_of(config, largest) != LIKE_NEHALEM)
         return false;
     uint64_t l2_sets = level_geometry(&config->levels[1], config->line_bytes).sets;
     return level_geometry(&config->levels[0], config->line_bytes).sets <= l2_sets &&
@@ -66,7 +65,8 @@ static void enter_notes(const struct lockstep *self, struct ledger *ledger, size
                                 .kind = block->lookups[at] & LOOKUP_DIRTY ? FAR_WRITE : FAR_READ,
                                 .has_outcome = true};
     }
-    self->setup->ledger_enter(ledger, far, count, missed, self->gates[0].warming);
+    self->setup->ledger_enter(ledger, far, count, &(struct last_level_outcomes){.missed = missed},
+                              self->gates[0].warming);
 }
 
 static void serve_group(void *context, size_t index) {
@@ -109,14 +109,24 @@ static void pass_gates(struct lockstep *self, bool warming) {
     }
 }
 
-static void take(struct multisize_engine *engine, const struct engine_batch *given) {
+static void begin_batch(struct multisize_engine *engine, const struct engine_batch *given) {
     struct lockstep *self = (struct lockstep *)engine;
-    uint64_t origins[PIECE_LOOKUPS];
+    self->given = given;
     if (given->batch.warming != self->gates[0].warming)
         pass_gates(self, given->batch.warming);
-    for (size_t done = 0; done < given->batch.count;) {
+}
+
+static void end_batch(struct multisize_engine *engine) {
+    ((struct lockstep *)engine)->given = NULL;
+}
+
+static void take_accesses(struct multisize_engine *engine, size_t from, size_t to) {
+    struct lockstep *self = (struct lockstep *)engine;
+    const struct engine_batch *given = self->given;
+    uint64_t origins[PIECE_LOOKUPS];
+    for (size_t done = from; done < to;) {
         struct lockstep_block *block = self->filling;
-        struct batch rest = batch_slice(&given->batch, done, given->batch.count - done);
+        struct batch rest = batch_slice(&given->batch, done, to - done);
         struct lookups piece = {
             .items = block->lookups + block->count, .origins = origins, .capacity = PIECE_LOOKUPS};
         done += self->setup->kernels.expand(&rest, self->setup->line_shift, &self->filter, done,
@@ -220,7 +230,8 @@ struct multisize_engine *lockstep_new(const struct multisize_setup *setup, struc
     struct lockstep *self = allocate(1, sizeof *self + group_count * sizeof *self->groups, error);
     if (!self)
         return NULL;
-    self->engine = (struct multisize_engine){take, NULL, count, destroy, add_cores};
+    self->engine = (struct multisize_engine){begin_batch, take_accesses, NULL,     end_batch,
+                                             count,       destroy,       add_cores};
     self->setup = setup;
     self->filter = setup->filter;
 

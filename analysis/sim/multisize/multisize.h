@@ -23,14 +23,28 @@ struct labeller {
 
 enum { MOST_LABELLED_AT_ONCE = BATCH_MAX_ACCESSES };
 
-/* The config must have passed sim_config_check, and the sizes sim_config_fit_sizes. Both are
- * copied. `isa` selects the kernels, and is usually isa_best(). */
-struct multisize *multisize_new(const struct sim_config *config, const struct sizes *sizes,
-                                enum isa isa, struct error *error);
-void multisize_delete(struct multisize *multisize);
+/* A miss is cold if its line was never used before, or if the program itself flushed it. Otherwise
+ * it is a conflict miss if a fully associative LRU cache of the same size would have had the line,
+ * and else a capacity miss. */
+enum miss_class { ALL_MISSES, COLD_MISSES, CAPACITY_MISSES, CONFLICT_MISSES, MISS_CLASSES };
 
-/* Call it before the first batch. */
-void multisize_set_labeller(struct multisize *multisize, struct labeller labeller);
+struct multisize_options {
+    /* These two change the speed and no result. */
+    enum isa isa;
+    bool uses_general_engine; /* even where a faster one would do */
+
+    struct labeller labeller; /* optional */
+    bool classes_misses;      /* the sizes must then pass classifier_check_sizes */
+};
+
+/* The fastest, unless PIRATE_ISA or PIRATE_ENGINE=general in the environment say otherwise. */
+struct multisize_options multisize_defaults(void);
+
+/* The config must have passed sim_config_check, and the sizes sim_config_fit_sizes. Both are
+ * copied. */
+struct multisize *multisize_new(const struct sim_config *config, const struct sizes *sizes,
+                                struct multisize_options options, struct error *error);
+void multisize_delete(struct multisize *multisize);
 
 /* The consumer through which the simulation gets its batches. Only with out-of-order timing may
  * they have hints. Batches that only warm the caches may come at any time. */
@@ -50,9 +64,10 @@ double multisize_cycles(struct multisize *multisize, size_t size_index);
  * cores if several cores were busy at once. */
 double multisize_elapsed_cycles(struct multisize *multisize, size_t size_index);
 
-/* Call this one only after multisize_finish. */
+/* Call this one only after multisize_finish. A class other than ALL_MISSES needs `classes_misses`.
+ */
 uint64_t multisize_label_misses(const struct multisize *multisize, size_t size_index,
-                                uint32_t label);
+                                uint32_t label, enum miss_class kind);
 
 /* The accesses and the misses in each period. */
 struct periods {

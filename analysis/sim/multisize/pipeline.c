@@ -8,7 +8,9 @@
 #include "analysis/sim/multisize/last_levels.h"
 #include "common/numbers.h"
 
-_Static_assert((int)PIECE_LOOKUPS <= MOST_LABELLED_AT_ONCE, "a piece is labelled in one call");
+_Static_assert((int)PIECE_LOOKUPS <= MOST_LABELLED_AT_ONCE &&
+                   (int)PIECE_LOOKUPS <= MOST_CLASSED_AT_ONCE,
+               "a piece is labelled and classed in one call");
 
 struct pipeline {
     struct multisize_engine engine;
@@ -18,6 +20,8 @@ struct pipeline {
     struct private_cores cores;
     struct count_gate gate; /* for the cores' counts */
     struct last_levels *last;
+    struct classifier *classifier;
+    bool lacks_memory;              /* so the classes are wrong */
     bool access_reached_last_level; /* with an earlier one of its lines */
     struct level_counts level_counts[MAX_LEVELS - 1];
     uint64_t demands[PIECE_LOOKUPS + LOOKUPS_OVERRUN],
@@ -27,24 +31,51 @@ struct pipeline {
     /* The piece's demands that got past them, as in struct private_output. */
     uint64_t far_indexes[PIECE_LOOKUPS];
     uint32_t far_lookups[PIECE_LOOKUPS], far_labels[PIECE_LOOKUPS];
+    uint8_t first_fits[PIECE_LOOKUPS]; /* of those that no other core served */
 };
 
 static struct private_output begin_output(struct pipeline *pipeline) {
     struct lookup_block *block = pipeline->last->filling;
-    return (struct private_output){block->lookups,        block->slots,          block->count,
-                                   pipeline->far_indexes, pipeline->far_lookups, 0};
+    return (struct private_output){.lookups = block->lookups,
+                                   .slots = block->slots,
+                                   .count = block->count,
+                                   .far_indexes = pipeline->far_indexes,
+                                   .far_lookups = pipeline->far_lookups,
+                                   .first_level_misses = pipeline->piece_origins[0]};
 }
 
+static void find_first_fits(struct pipeline *pipeline, const struct private_output *out) {
+    uint64_t lines[PIECE_LOOKUPS];
+    size_t count = 0;
+    struct error ignored;
+    for (size_t i = 0; i < out->far_count; i++) {
+        if (!(out->far_lookups[i] & SERVED_BY_PEER))
+            lines[count++] = lookup_line(out->lookups[out->far_lookups[i]]);
+    }
+    pipeline->lacks_memory |=
+        !classifier_take(pipeline->classifier, lines, count, pipeline->first_fits, &ignored);
+}
+
+/* Logs the far accesses, with their labels, classes and times. */
 static void end_output(struct pipeline *pipeline, const struct private_output *out) {
+    const struct multisize_setup *setup = pipeline->setup;
     struct last_levels *last = pipeline->last;
     last->filling->count = out->count;
-    if (out->far_count)
-        last->filling->label_count =
-            label_accesses(pipeline->setup, &last->log.given->batch, out->far_indexes,
-                           out->far_count, pipeline->far_labels);
-    for (size_t i = 0; i < out->far_count; i++)
+    if (out->far_count) {
+        last->filling->label_count = label_accesses(
+            setup, &last->log.given->batch, out->far_indexes, out->far_count, pipeline->far_labels);
+        if (pipeline->classifier)
+            find_first_fits(pipeline, out);
+        if (setup->base_time)
+            base_time_pass_to(setup->base_time, out->far_indexes[out->far_count - 1] + 1);
+    }
+    for (size_t i = 0, classed = 0; i < out->far_count; i++) {
+        bool has_outcome = !(out->far_lookups[i] & SERVED_BY_PEER);
         far_log_add(&last->log, out->far_indexes[i], pipeline->far_labels[i],
-                    out->far_lookups[i] & ~SERVED_BY_PEER, !(out->far_lookups[i] & SERVED_BY_PEER));
+                    out->far_lookups[i] & ~SERVED_BY_PEER, has_outcome)
+            ->first_fit = pipeline->first_fits[classed];
+        classed += has_outcome;
+    }
     last_levels_end_piece(last);
 }
 
@@ -108,6 +139,8 @@ static void serve_privately(struct pipeline *pipeline, size_t from, size_t to) {
         piece.count = setup->run_level(&levels[level], &piece, out, counts);
         piece.items = out.items;
         piece.origins = out.origins;
+        if (!level && setup->base_time)
+            base_time_note_misses(setup->base_time, piece.origins, piece.count);
         pipeline->cores.counts.missed[level] +=
             counts->missed - (batch->has_hints ? count_hints(batch, &piece) : 0);
     }
@@ -141,10 +174,14 @@ static void serve_above_exclusive(struct pipeline *pipeline, const struct batch 
                                   struct lookups piece) {
     struct private_output out = begin_output(pipeline);
     pipeline->setup->run_private_levels(&pipeline->cores, batch, &piece, &out);
+    if (pipeline->setup->base_time)
+        base_time_note_misses(pipeline->setup->base_time, out.first_level_misses,
+                              out.first_level_miss_count);
     end_output(pipeline, &out);
 }
 
-static void begin_batch(struct pipeline *pipeline, const struct engine_batch *given) {
+static void begin_batch(struct multisize_engine *engine, const struct engine_batch *given) {
+    struct pipeline *pipeline = (struct pipeline *)engine;
     struct private_cores *cores = &pipeline->cores;
     if (given->batch.core != cores->running) {
         cores->running = given->batch.core;
@@ -152,18 +189,19 @@ static void begin_batch(struct pipeline *pipeline, const struct engine_batch *gi
         if (cores->coherence)
             coherence_tidy(cores->coherence);
     }
+    if (cores->coherence)
+        cores->coherence->thread = given->batch.thread;
     if (given->batch.warming != pipeline->gate.warming)
         count_gate_pass(&pipeline->gate, &cores->counts, given->batch.warming);
     last_levels_begin_batch(pipeline->last, given);
 }
 
-static void take(struct multisize_engine *engine, const struct engine_batch *given) {
+static void take_accesses(struct multisize_engine *engine, size_t from, size_t to) {
     struct pipeline *pipeline = (struct pipeline *)engine;
     const struct multisize_setup *setup = pipeline->setup;
-    const struct batch *batch = &given->batch;
-    begin_batch(pipeline, given);
-    for (size_t done = 0; done < batch->count;) {
-        struct batch rest = batch_slice(batch, done, batch->count - done);
+    const struct batch *batch = &pipeline->last->log.given->batch;
+    for (size_t done = from; done < to;) {
+        struct batch rest = batch_slice(batch, done, to - done);
         struct lookups piece = {.items = pipeline->demands,
                                 .origins = pipeline->demand_origins,
                                 .capacity = PIECE_LOOKUPS};
@@ -175,30 +213,37 @@ static void take(struct multisize_engine *engine, const struct engine_batch *giv
         else
             serve_privately(pipeline, 0, piece.count);
     }
-    last_levels_end_batch(pipeline->last);
+}
+
+static void end_batch(struct multisize_engine *engine) {
+    last_levels_end_batch(((struct pipeline *)engine)->last);
 }
 
 static const struct cache *outermost_of(const struct pipeline *pipeline, size_t core) {
     return &pipeline->cores.items[core]->levels[pipeline->setup->config.level_count - 2];
 }
 
-static void remove_line(struct multisize_engine *engine, const struct engine_batch *given) {
+static void take_removal(struct multisize_engine *engine, size_t index) {
     struct pipeline *pipeline = (struct pipeline *)engine;
-    uint64_t line = first_line_of(pipeline->setup, &given->batch);
+    const struct batch *batch = &pipeline->last->log.given->batch;
+    uint64_t line = first_line_of(pipeline->setup, batch, index);
     uint32_t slots[MAX_CORES];
     size_t slot_count = 0;
-    begin_batch(pipeline, given);
     for (size_t core = 0; pipeline->is_exclusive && core < pipeline->cores.count; core++) {
         const struct cache *outermost = outermost_of(pipeline, core);
         const uint64_t *slot_lines = pipeline->cores.items[core]->slot_lines;
         if (!cache_find(outermost, line).found)
             continue;
-        size_t index = slot_index(outermost, slot_lines, line);
-        slots[slot_count++] = slot_number(outermost, core, index, slot_lines[index]);
+        size_t item = slot_index(outermost, slot_lines, line);
+        slots[slot_count++] = slot_number(outermost, core, item, slot_lines[item]);
     }
     bool was_dirty = private_cores_flush(&pipeline->cores, line);
     repeat_filter_forget(&pipeline->filter, line);
-    last_levels_remove(pipeline->last, line, was_dirty || access_writes(given->batch.infos[0]),
+    if (pipeline->classifier)
+        classifier_forget(pipeline->classifier, line);
+    if (pipeline->setup->base_time)
+        base_time_pass_to(pipeline->setup->base_time, index + 1);
+    last_levels_remove(pipeline->last, index, line, was_dirty || access_writes(batch->infos[index]),
                        slots, slot_count);
 }
 
@@ -207,12 +252,14 @@ static void count(struct multisize_engine *engine, size_t size_index, struct sim
     count_gate_pass(&pipeline->gate, &pipeline->cores.counts, pipeline->gate.warming);
     *counts = pipeline->gate.counted;
     last_levels_count(pipeline->last, size_index, counts);
+    pipeline->setup->group_ledgers[0].lacks_memory |= pipeline->lacks_memory;
 }
 
 static void destroy(struct multisize_engine *engine) {
     struct pipeline *pipeline = (struct pipeline *)engine;
     private_cores_free(&pipeline->cores);
     last_levels_delete(pipeline->last);
+    classifier_delete(pipeline->classifier);
     free(pipeline);
 }
 
@@ -236,13 +283,17 @@ struct multisize_engine *pipeline_new(const struct multisize_setup *setup, struc
     struct pipeline *pipeline = allocate(1, sizeof *pipeline, error);
     if (!pipeline)
         return NULL;
-    pipeline->engine = (struct multisize_engine){take, remove_line, count, destroy, add_cores};
+    pipeline->engine = (struct multisize_engine){
+        begin_batch, take_accesses, take_removal, end_batch, count, destroy, add_cores};
     pipeline->setup = setup;
     pipeline->is_exclusive = last_level(&setup->config)->inclusion == EXCLUSIVE;
     pipeline->filter = setup->filter;
     pipeline->cores.config = &setup->config;
     pipeline->last = last_levels_new(setup, error);
-    if (pipeline->last && add_cores(&pipeline->engine, 1, error))
+    if (pipeline->last && add_cores(&pipeline->engine, 1, error) &&
+        (!setup->classes_misses ||
+         (pipeline->classifier =
+              classifier_new(&setup->config, setup->sizes.bytes, setup->sizes.count, error))))
         return &pipeline->engine;
     destroy(&pipeline->engine);
     return NULL;

@@ -5,9 +5,7 @@
  * level. But an inclusive level can remove a line from the first level (a "loss"), and the next
  * repeat of that line is then a miss. So a block keeps the unfiltered accesses too. After a loss,
  * the size that had it replays the unfiltered accesses until the filter's assumption holds
- * again.
- *
- * Other cores can remove lines too, so the filter starts empty whenever a core's turn begins. */
+ * again. */
 #include "analysis/sim/multisize/engine.h"
 
 #include "common/numbers.h"
@@ -15,46 +13,61 @@
 #include <string.h>
 
 enum {
+    /* A block ends with the batch that takes it to one of these. */
     BLOCK_ACCESSES = 131072,
     BLOCK_BATCHES = 4096,
+    ACCESS_ROOM = BLOCK_ACCESSES + BATCH_MAX_ACCESSES,
+    LOOKUP_ROOM = BLOCK_ACCESSES + BATCH_MAX_ACCESSES * MAX_LINES_PER_ACCESS + EXPAND_HEADROOM,
     CHUNK_LOOKUPS = EXPAND_HEADROOM, /* that a hierarchy serves at a time */
     FAR_ROOM = 2048, /* a size enters this many far accesses in its ledger at a time */
 };
 
-/* Consecutive accesses of one core, or one flush or streaming store. They end before these indexes
- * in their block. */
-struct core_turn {
-    size_t core, accesses_end, lookups_end;
-    bool is_removal, warming;
+/* Consecutive accesses of a batch, or one flush or streaming store. The filter starts empty for
+ * each run, so no replay goes past a run's end. */
+struct access_run {
+    uint32_t accesses_end; /* in its batch */
+    uint32_t lookups_end;  /* in its block */
+    bool is_removal;
+};
+
+/* Its arrays are in its block. */
+struct kept_batch {
+    struct engine_batch given;
+    const uint32_t *labels;
+    size_t runs_end;
 };
 
 struct replica_block {
-    struct batch accesses;  /* unfiltered */
-    struct lookups lookups; /* filtered; `origins` are indexes into `accesses` */
-    uint64_t addresses[BLOCK_ACCESSES], lookup_items[BLOCK_ACCESSES], origins[BLOCK_ACCESSES];
-    uint32_t infos[BLOCK_ACCESSES], labels[BLOCK_ACCESSES];
-    uint8_t links[BLOCK_ACCESSES], branches[BLOCK_ACCESSES];
-    size_t turn_count, batch_count, label_count;
-    struct core_turn turns[BLOCK_BATCHES];
-    struct engine_batch batches[BLOCK_BATCHES]; /* they point into the arrays above */
+    size_t access_count, run_count, batch_count, label_count;
+    struct lookups lookups; /* filtered; each origin is an index in the lookup's batch */
+    struct kept_batch batches[BLOCK_BATCHES];
+    struct access_run runs[ACCESS_ROOM];
+    uint64_t addresses[ACCESS_ROOM], lookup_items[LOOKUP_ROOM], origins[LOOKUP_ROOM];
+    uint32_t infos[ACCESS_ROOM], labels[ACCESS_ROOM], delays[ACCESS_ROOM];
+    uint8_t links[ACCESS_ROOM], mispredict_rates[ACCESS_ROOM];
 };
 
 /* One size. */
 struct replica {
+    const struct multisize_setup *setup;
     struct hierarchy *hierarchy;
     struct ledger *ledger;
+    struct classifier *classifier;
     struct far_log log;
     struct count_gate gate;
-    uint64_t lines; /* fetched or written back, as last told to the ledger */
-    size_t batch;   /* of the block that is being served: the one that the log is at */
+    uint64_t lines_moved; /* fetched or written back, up to the last far access */
+    const struct kept_batch *batch;
     struct far_access far[FAR_ROOM + 2 * (FAR_HISTORY + 1)];
 };
 
 struct replicas {
     struct multisize_engine engine;
     const struct multisize_setup *setup;
-    struct repeat_filter filter; /* emptied for each turn, so no replay goes past a turn's end */
-    struct repeat_filter keep_all;
+    const struct engine_batch *given;
+    /* The base time is the same for every size, so it takes its misses from first levels that lose
+     * no line to a level below. These are NULL and unused with in-order timing. */
+    struct hierarchy *first_levels;
+    struct sim_config first_levels_config;
     struct replica_block blocks[2];
     struct replica_block *filling, *serving;
     struct replica sizes[];
@@ -62,55 +75,56 @@ struct replicas {
 
 static void enter_far_accesses(struct replica *replica) {
     /* A far access's `lookup` is used here as the index of a hit or of a miss. */
-    static const uint8_t outcomes[] = {0, 1};
-    const struct sim_counts *counts = &replica->hierarchy->running->counts;
-    uint64_t lines = counts->fetches + counts->writebacks - replica->lines;
+    static const uint8_t hit_and_miss[] = {0, 1};
     KERNEL_FOR_ISA(ledger_enter, ISA_PORTABLE)
-    (replica->ledger, replica->far, (size_t)(replica->log.end - replica->far), outcomes,
-     replica->gate.warming);
-    ledger_note_traffic(replica->ledger, &lines, replica->gate.warming, false);
-    replica->lines += lines;
+    (replica->ledger, replica->far, (size_t)(replica->log.end - replica->far),
+     &(struct last_level_outcomes){.missed = hit_and_miss}, replica->gate.warming);
     replica->log.end = replica->far;
 }
 
-/* Brings the log to the batch that has access `index` of the block, and returns the access's index
- * in that batch. With an index past the block's end, it ends all batches. */
-static size_t seek_batch(struct replica *replica, const struct replica_block *block, size_t index) {
-    for (;;) {
-        const struct batch *batch = &block->batches[replica->batch].batch;
-        size_t within = index - (size_t)(batch->addresses - block->addresses);
-        if (replica->log.end >= replica->far + FAR_ROOM)
-            enter_far_accesses(replica);
-        if (within < batch->count)
-            return within;
-        far_log_end(&replica->log, 0);
-        if (++replica->batch == block->batch_count)
-            return 0;
-        far_log_begin(&replica->log, &block->batches[replica->batch]);
-    }
+static void make_room_in_log(struct replica *replica) {
+    if (replica->log.end >= replica->far + FAR_ROOM)
+        enter_far_accesses(replica);
+}
+
+static struct far_access *log_far(struct replica *replica, size_t index, bool is_miss,
+                                  uint64_t lines_moved) {
+    make_room_in_log(replica);
+    struct far_access *access =
+        far_log_add(&replica->log, index, replica->batch->labels[index], is_miss, true);
+    access->lines = (uint8_t)min_u64(lines_moved - replica->lines_moved, UINT8_MAX);
+    replica->lines_moved = lines_moved;
+    return access;
 }
 
 /* A hierarchy_kernel that also logs the far accesses. */
-static size_t serve(const struct replicas *replicas, struct replica *replica,
-                    const uint64_t *lookups, const uint64_t *origins, size_t count) {
-    const struct replica_block *block = replicas->serving;
+static size_t serve(struct replica *replica, const uint64_t *lookups, const uint64_t *origins,
+                    size_t count) {
     const size_t last = replica->hierarchy->level_count - 1;
     struct core *core = replica->hierarchy->running;
     struct miss_note notes[CHUNK_LOOKUPS];
     core->notes = notes;
-    count = replicas->setup->kernels.run_hierarchy(replica->hierarchy, core, lookups,
-                                                   min_u64(count, CHUNK_LOOKUPS));
+    count = replica->setup->kernels.run_hierarchy(replica->hierarchy, core, lookups,
+                                                  min_u64(count, CHUNK_LOOKUPS));
     for (const struct miss_note *note = notes; note < core->notes; note++) {
         size_t index = origins[note->lookup];
-        uint32_t kind = block->infos[index] & ACCESS_KIND_MASK;
+        uint32_t kind = replica->batch->given.batch.infos[index] & ACCESS_KIND_MASK;
         for (size_t level = note->from; kind == ACCESS_HINT && level < min_u64(note->to, last);
              level++)
             core->counts.missed[level]--;
         core->counts.icache_misses +=
             kind == ACCESS_INSTRUCTION && !note->from && core->icache.tags;
-        if (note->to >= last)
-            far_log_add(&replica->log, seek_batch(replica, block, index), block->labels[index],
-                        note->to > last, true);
+        if (note->to < last)
+            continue;
+        struct far_access *access =
+            log_far(replica, index, note->from <= last && note->to > last, note->lines_moved);
+        if (!replica->classifier || note->is_from_peer)
+            continue;
+        uint64_t mark = core->icache.tags ? LOOKUP_INSTRUCTION : 0,
+                 line = lookup_line(lookups[note->lookup] & ~mark);
+        struct error ignored;
+        replica->ledger->lacks_memory |=
+            !classifier_take(replica->classifier, &line, 1, &access->first_fit, &ignored);
     }
     core->notes = NULL;
     return count;
@@ -122,19 +136,20 @@ static size_t serve(const struct replicas *replicas, struct replica *replica,
  * Two accesses to the line matter: the next one, which misses, and the next write, which makes the
  * new copy dirty. The search ends at an access to another line of the same class, or at an access
  * to several lines that includes that class, since the filter keeps those and starts afresh. */
-static size_t end_of_doubt(const struct replicas *replicas, const struct core_turn *turn,
-                           size_t from, uint64_t line) {
-    uint64_t class_mask = replicas->setup->filter.classes - 1;
+static size_t end_of_replay(const struct replica *replica, const struct access_run *run,
+                            size_t from, uint64_t line) {
+    const struct multisize_setup *setup = replica->setup;
+    const struct batch *batch = &replica->batch->given.batch;
+    uint64_t class_mask = setup->filter.classes - 1;
     size_t end = from;
-    for (size_t i = from; i < turn->accesses_end; i++) {
-        struct line_span span =
-            batch_lines(&replicas->serving->accesses, i, replicas->setup->line_shift);
+    for (size_t i = from; i < run->accesses_end; i++) {
+        struct line_span span = batch_lines(batch, i, setup->line_shift);
         /* Skip an access that touches no line of the class. */
         if (((line - span.first) & class_mask) > span.more)
             continue;
-        if (span.more || placed_line(replicas->keep_all.placement, span.first) != line)
+        if (span.more || placed_line(setup->filter.placement, span.first) != line)
             break;
-        if (access_writes(replicas->serving->infos[i]))
+        if (access_writes(batch->infos[i]))
             return i + 1;
         if (end == from)
             end = i + 1;
@@ -143,72 +158,82 @@ static size_t end_of_doubt(const struct replicas *replicas, const struct core_tu
 }
 
 /* Clears the core's losses, and returns the index up to which they call for a replay. If there were
- * too many losses to list, that is the end of the turn. */
-static size_t settle_losses(const struct replicas *replicas, const struct core_turn *turn,
-                            struct core *core, size_t from) {
-    size_t end = core->loss_count > MAX_NOTED_LOSSES ? turn->accesses_end : from;
+ * too many losses to list, that is the end of the run. */
+static size_t settle_losses(const struct replica *replica, const struct access_run *run,
+                            size_t from) {
+    struct core *core = replica->hierarchy->running;
+    size_t end = core->loss_count > MAX_NOTED_LOSSES ? run->accesses_end : from;
     for (size_t i = 0; i < min_u64(core->loss_count, MAX_NOTED_LOSSES); i++)
-        end = max_u64(end, end_of_doubt(replicas, turn, from, core->lost_lines[i]));
+        end = max_u64(end, end_of_replay(replica, run, from, core->lost_lines[i]));
     core->loss_count = 0;
     return end;
 }
 
 /* Simulates the unfiltered accesses from `from` on, for as long as losses call for it, including
  * new losses during the replay. Returns the index of the first access that it did not simulate. */
-static size_t replay(const struct replicas *replicas, const struct core_turn *turn,
-                     struct replica *replica, size_t from) {
-    const struct multisize_setup *setup = replicas->setup;
-    struct core *core = replica->hierarchy->running;
+static size_t replay(struct replica *replica, const struct access_run *run, size_t from) {
+    const struct multisize_setup *setup = replica->setup;
     uint64_t items[CHUNK_LOOKUPS], origins[CHUNK_LOOKUPS];
-    for (size_t end = settle_losses(replicas, turn, core, from); from < end;) {
-        struct batch rest = batch_slice(&replicas->serving->accesses, from, end - from);
+    for (size_t end = settle_losses(replica, run, from); from < end;) {
+        struct batch rest = batch_slice(&replica->batch->given.batch, from, end - from);
         struct lookups lookups = {.items = items, .capacity = CHUNK_LOOKUPS, .origins = origins};
-        struct repeat_filter keep_all = replicas->keep_all;
+        struct repeat_filter keep_all = repeat_filter_off(&setup->config);
         setup->kernels.expand(&rest, setup->line_shift, &keep_all, from, &lookups);
-        from = origins[serve(replicas, replica, items, origins, lookups.count) - 1] + 1;
-        end = max_u64(end, settle_losses(replicas, turn, core, from));
+        from = origins[serve(replica, items, origins, lookups.count) - 1] + 1;
+        end = max_u64(end, settle_losses(replica, run, from));
     }
     return from;
 }
 
-static void serve_removal(const struct replicas *replicas, struct replica *replica, size_t index) {
-    const struct replica_block *block = replicas->serving;
-    struct batch hint = batch_slice(&block->accesses, index, 1);
-    bool was_dirty = hierarchy_flush(replica->hierarchy, first_line_of(replicas->setup, &hint));
-    replica->hierarchy->running->counts.writebacks +=
-        was_dirty || access_writes(block->infos[index]);
-    far_log_add(&replica->log, seek_batch(replica, block, index), NO_LABEL, 0, false);
+/* `at` is the index of the run's first lookup. */
+static void serve_run(struct replica *replica, const struct access_run *run,
+                      const struct lookups *lookups, size_t at) {
+    replica->hierarchy->running->loss_count = 0;
+    while (at < run->lookups_end) {
+        at += serve(replica, lookups->items + at, lookups->origins + at, run->lookups_end - at);
+        if (at < run->lookups_end && (lookups->items[at] & LOOKUP_CONTINUES))
+            continue;
+        size_t resume = replay(replica, run, lookups->origins[at - 1] + 1);
+        while (at < run->lookups_end && lookups->origins[at] < resume)
+            at++;
+    }
+}
+
+static void serve_removal(struct replica *replica, size_t index) {
+    const struct batch *batch = &replica->batch->given.batch;
+    struct sim_counts *counts = &replica->hierarchy->running->counts;
+    uint64_t line = first_line_of(replica->setup, batch, index);
+    log_far(replica, index, false, counts->fetches + counts->writebacks);
+    counts->writebacks +=
+        hierarchy_flush(replica->hierarchy, line) || access_writes(batch->infos[index]);
+    if (replica->classifier)
+        classifier_forget(replica->classifier, line);
 }
 
 static void serve_block(void *context, size_t size_index) {
     struct replicas *replicas = context;
     const struct replica_block *block = replicas->serving;
-    const struct lookups *lookups = &block->lookups;
     struct replica *replica = &replicas->sizes[size_index];
+    const struct access_run *run = block->runs;
     size_t at = 0;
     ledger_expect_labels(replica->ledger, block->label_count);
-    replica->batch = 0;
-    far_log_begin(&replica->log, &block->batches[0]);
-    for (const struct core_turn *turn = block->turns; turn < block->turns + block->turn_count;
-         turn++) {
-        hierarchy_switch_core(replica->hierarchy, turn->core)->loss_count = 0;
-        if (turn->warming != replica->gate.warming) {
+    for (size_t i = 0; i < block->batch_count; i++) {
+        const struct kept_batch *kept = replica->batch = &block->batches[i];
+        const struct core *core = hierarchy_switch_core(replica->hierarchy, &kept->given.batch);
+        if (kept->given.batch.warming != replica->gate.warming) {
             enter_far_accesses(replica);
-            count_gate_pass(&replica->gate, &replica->hierarchy->running->counts, turn->warming);
+            count_gate_pass(&replica->gate, &core->counts, kept->given.batch.warming);
         }
-        if (turn->is_removal)
-            serve_removal(replicas, replica, turn->accesses_end - 1);
-        while (at < turn->lookups_end) {
-            at += serve(replicas, replica, lookups->items + at, lookups->origins + at,
-                        turn->lookups_end - at);
-            if (at < turn->lookups_end && (lookups->items[at] & LOOKUP_CONTINUES))
-                continue;
-            size_t resume = replay(replicas, turn, replica, lookups->origins[at - 1] + 1);
-            while (at < turn->lookups_end && lookups->origins[at] < resume)
-                at++;
+        far_log_begin(&replica->log, &kept->given);
+        for (; run < block->runs + kept->runs_end; at = run++->lookups_end) {
+            if (run->is_removal)
+                serve_removal(replica, run->accesses_end - 1);
+            else
+                serve_run(replica, run, &block->lookups, at);
         }
+        make_room_in_log(replica);
+        far_log_end(&replica->log);
     }
-    seek_batch(replica, block, BLOCK_ACCESSES);
     enter_far_accesses(replica);
 }
 
@@ -217,90 +242,88 @@ static void hand_over(struct replicas *replicas) {
     pool_finish(replicas->setup->pool);
     replicas->serving = replicas->filling;
     replicas->filling = served;
-    served->accesses.count = served->lookups.count = served->turn_count = served->batch_count = 0;
+    served->access_count = served->lookups.count = served->run_count = served->batch_count = 0;
+    served->label_count = replicas->serving->label_count;
     pool_begin(replicas->setup->pool, serve_block, replicas, replicas->setup->sizes.count);
 }
 
-/* Makes room for a batch in the block that is being filled, and returns the turn that it belongs
- * to. */
-static struct core_turn *turn_of(struct replicas *replicas, const struct batch *batch,
-                                 bool is_removal) {
-    if (replicas->filling->batch_count == BLOCK_BATCHES ||
-        replicas->filling->accesses.count == BLOCK_ACCESSES)
-        hand_over(replicas);
-    struct replica_block *block = replicas->filling;
-    struct core_turn *last = block->turn_count ? &block->turns[block->turn_count - 1] : NULL;
-    if (last && last->core == batch->core && last->warming == batch->warming && !last->is_removal &&
-        !is_removal)
-        return last;
-    replicas->filter = replicas->setup->filter;
-    block->turns[block->turn_count] = (struct core_turn){
-        .core = batch->core, .is_removal = is_removal, .warming = batch->warming};
-    return &block->turns[block->turn_count++];
+static void begin_batch(struct multisize_engine *engine, const struct engine_batch *given) {
+    struct replicas *replicas = (struct replicas *)engine;
+    replicas->given = given;
+    if (replicas->first_levels)
+        hierarchy_switch_core(replicas->first_levels, &given->batch);
 }
 
-/* Appends accesses [from, from + count) of a batch to the block, and ends the turn after them. */
-static void keep_accesses(struct replica_block *block, struct core_turn *turn,
-                          const struct engine_batch *given, size_t from, size_t count) {
-    const size_t held = block->accesses.count;
-    struct engine_batch *kept = &block->batches[block->batch_count++];
-    *kept = (struct engine_batch){
-        .batch = batch_slice(&given->batch, from, count),
-        .period = given->period,
-        .base_cycles = given->base_cycles *
-                       (count ? (double)count / (double)given->batch.count : !given->batch.count),
-        .branches = block->branches + held};
-    for (size_t i = 0; i < count; i++)
-        block->addresses[held + i] = kept->batch.addresses[i] ^ kept->batch.space;
-    for (size_t i = 0; given->pace && i < count; i++)
-        block->branches[held + i] = core_pace_expects_branch(given->pace, &given->batch, from + i,
-                                                             given->serial + from + i);
-    if (count)
-        memcpy(block->infos + held, kept->batch.infos, count * sizeof *block->infos);
-    if (kept->batch.links)
-        kept->batch.links = memcpy(block->links + held, kept->batch.links, count);
-    kept->batch.addresses = block->addresses + held;
-    kept->batch.infos = block->infos + held;
-    kept->batch.space = kept->batch.location_count = 0;
-    turn->accesses_end = block->accesses.count += count;
-    turn->lookups_end = block->lookups.count;
+static void find_first_level_misses(struct replicas *replicas, const uint64_t *lookups,
+                                    const uint64_t *origins, size_t count) {
+    struct core *core = replicas->first_levels->running;
+    struct miss_note notes[CHUNK_LOOKUPS];
+    for (size_t done = 0; done < count; done += CHUNK_LOOKUPS) {
+        core->notes = notes;
+        replicas->setup->kernels.run_hierarchy(replicas->first_levels, core, lookups + done,
+                                               min_u64(count - done, CHUNK_LOOKUPS));
+        for (const struct miss_note *note = notes; note < core->notes; note++)
+            base_time_note_misses(replicas->setup->base_time, &origins[done + note->lookup], 1);
+    }
+    core->notes = NULL;
 }
 
-/* After a loss any access may miss, so each needs its label. */
-static void label_all(struct replicas *replicas, const struct batch *batch, size_t from,
-                      size_t count) {
-    struct replica_block *block = replicas->filling;
-    uint64_t indexes[BATCH_MAX_ACCESSES];
-    for (size_t i = 0; i < count; i++)
-        indexes[i] = from + i;
-    block->label_count = label_accesses(replicas->setup, batch, indexes, count,
-                                        block->labels + block->accesses.count);
+static void add_run(struct replica_block *block, size_t accesses_end, bool is_removal) {
+    block->runs[block->run_count++] =
+        (struct access_run){(uint32_t)accesses_end, (uint32_t)block->lookups.count, is_removal};
 }
 
-static void take(struct multisize_engine *engine, const struct engine_batch *given) {
+static void take_accesses(struct multisize_engine *engine, size_t from, size_t to) {
     struct replicas *replicas = (struct replicas *)engine;
     const struct multisize_setup *setup = replicas->setup;
-    for (size_t done = 0;;) {
-        struct core_turn *turn = turn_of(replicas, &given->batch, false);
-        struct replica_block *block = replicas->filling;
-        size_t held = block->accesses.count;
-        struct batch rest = batch_slice(&given->batch, done,
-                                        min_u64(given->batch.count - done, BLOCK_ACCESSES - held));
-        size_t taken = setup->kernels.expand(&rest, setup->line_shift, &replicas->filter, held,
-                                             &block->lookups);
-        label_all(replicas, &given->batch, done, taken);
-        keep_accesses(block, turn, given, done, taken);
-        done += taken;
-        if (done == given->batch.count)
-            return;
-        hand_over(replicas);
-    }
+    struct lookups *lookups = &replicas->filling->lookups;
+    struct batch run = batch_slice(&replicas->given->batch, from, to - from);
+    struct repeat_filter filter = setup->filter;
+    size_t first = lookups->count;
+    setup->kernels.expand(&run, setup->line_shift, &filter, from, lookups);
+    if (replicas->first_levels)
+        find_first_level_misses(replicas, lookups->items + first, lookups->origins + first,
+                                lookups->count - first);
+    add_run(replicas->filling, to, false);
 }
 
-static void remove_line(struct multisize_engine *engine, const struct engine_batch *given) {
+static void take_removal(struct multisize_engine *engine, size_t index) {
     struct replicas *replicas = (struct replicas *)engine;
-    struct core_turn *turn = turn_of(replicas, &given->batch, true);
-    keep_accesses(replicas->filling, turn, given, 0, 1);
+    if (replicas->first_levels)
+        hierarchy_flush(replicas->first_levels,
+                        first_line_of(replicas->setup, &replicas->given->batch, index));
+    add_run(replicas->filling, index + 1, true);
+}
+
+/* Copies `count` items of an array to the block, unless the array is NULL. */
+#define KEEP_IN(block, name, array, count)                                                         \
+    ((array) =                                                                                     \
+         (array) ? memcpy((block)->name + (block)->access_count, array, (count) * sizeof *(array)) \
+                 : NULL)
+
+static void end_batch(struct multisize_engine *engine) {
+    struct replicas *replicas = (struct replicas *)engine;
+    struct replica_block *block = replicas->filling;
+    struct kept_batch *kept = &block->batches[block->batch_count++];
+    const size_t count = replicas->given->batch.count;
+    *kept = (struct kept_batch){*replicas->given, block->labels + block->access_count,
+                                block->run_count};
+    /* After a loss any access may miss, so each needs its label. */
+    uint64_t indexes[BATCH_MAX_ACCESSES];
+    for (size_t i = 0; i < count; i++)
+        indexes[i] = i;
+    block->label_count = label_accesses(replicas->setup, &replicas->given->batch, indexes, count,
+                                        block->labels + block->access_count);
+    KEEP_IN(block, addresses, kept->given.batch.addresses, count);
+    KEEP_IN(block, infos, kept->given.batch.infos, count);
+    KEEP_IN(block, links, kept->given.batch.links, count);
+    KEEP_IN(block, delays, kept->given.times.delays, count);
+    KEEP_IN(block, mispredict_rates, kept->given.times.mispredict_rates, count);
+    kept->given.batch.location_count = 0;
+    block->access_count += count;
+    if (block->batch_count == BLOCK_BATCHES ||
+        max_u64(block->access_count, block->lookups.count) >= BLOCK_ACCESSES)
+        hand_over(replicas);
 }
 
 static void count(struct multisize_engine *engine, size_t size_index, struct sim_counts *counts) {
@@ -317,8 +340,10 @@ static void destroy(struct multisize_engine *engine) {
     struct replicas *replicas = (struct replicas *)engine;
     for (size_t i = 0; i < replicas->setup->sizes.count; i++) {
         hierarchy_delete(replicas->sizes[i].hierarchy);
+        classifier_delete(replicas->sizes[i].classifier);
         far_log_free(&replicas->sizes[i].log);
     }
+    hierarchy_delete(replicas->first_levels);
     free(replicas);
 }
 
@@ -333,7 +358,11 @@ static struct multisize_engine *add_cores(struct multisize_engine *engine, size_
             !far_log_add_cores(&replicas->sizes[i].log, count, error))
             return NULL;
     }
-    return engine;
+    return !replicas->first_levels ||
+                   hierarchy_add_thread_cores(replicas->first_levels,
+                                              &replicas->first_levels_config, count, error)
+               ? engine
+               : NULL;
 }
 
 struct hierarchy *replicas_hierarchy(struct multisize_engine *engine, size_t size_index) {
@@ -342,14 +371,31 @@ struct hierarchy *replicas_hierarchy(struct multisize_engine *engine, size_t siz
 
 static bool init_replica(struct replica *replica, const struct multisize_setup *setup,
                          size_t size_index, struct error *error) {
+    const uint64_t *bytes = &setup->sizes.bytes[size_index];
+    replica->setup = setup;
     replica->ledger = &setup->size_ledgers[size_index];
     replica->log = (struct far_log){.config = &setup->config, .end = replica->far};
-    replica->hierarchy = hierarchy_new(
-        &setup->config, resized_geometry(&setup->config, setup->sizes.bytes[size_index]), 1, error);
+    replica->hierarchy =
+        hierarchy_new(&setup->config, resized_geometry(&setup->config, *bytes), 1, error);
     if (!replica->hierarchy)
         return false;
     replica->hierarchy->cores[0].notes_losses = setup->filter.classes != 0;
-    return far_log_add_cores(&replica->log, 1, error);
+    return far_log_add_cores(&replica->log, 1, error) &&
+           (!setup->classes_misses ||
+            (replica->classifier = classifier_new(&setup->config, bytes, 1, error)));
+}
+
+/* A hierarchy needs a last level, so these first levels get one of a single line. */
+static bool init_first_levels(struct replicas *replicas, struct error *error) {
+    struct sim_config *config = &replicas->first_levels_config;
+    *config = replicas->setup->config;
+    if (config->timing != OUT_OF_ORDER || config->level_count == 1)
+        return true;
+    config->level_count = 2;
+    config->levels[1] = (struct level){.bytes = config->line_bytes, .ways = 1};
+    config->prefetch = false;
+    replicas->first_levels = hierarchy_new(config, (struct geometry){1, 1, 0}, 1, error);
+    return replicas->first_levels != NULL;
 }
 
 struct multisize_engine *replicas_new(const struct multisize_setup *setup, struct error *error) {
@@ -357,21 +403,19 @@ struct multisize_engine *replicas_new(const struct multisize_setup *setup, struc
         allocate(1, sizeof *replicas + setup->sizes.count * sizeof(struct replica), error);
     if (!replicas)
         return NULL;
-    replicas->engine = (struct multisize_engine){take, remove_line, count, destroy, add_cores};
+    replicas->engine = (struct multisize_engine){
+        begin_batch, take_accesses, take_removal, end_batch, count, destroy, add_cores};
     replicas->setup = setup;
-    replicas->keep_all = repeat_filter_off(&setup->config);
     replicas->filling = &replicas->blocks[0];
     replicas->serving = &replicas->blocks[1];
-    for (struct replica_block *block = replicas->blocks; block < replicas->blocks + 2; block++) {
-        block->accesses = (struct batch){.addresses = block->addresses, .infos = block->infos};
+    for (struct replica_block *block = replicas->blocks; block < replicas->blocks + 2; block++)
         block->lookups = (struct lookups){
-            .items = block->lookup_items, .capacity = BLOCK_ACCESSES, .origins = block->origins};
-    }
-    for (size_t i = 0; i < setup->sizes.count; i++) {
-        if (!init_replica(&replicas->sizes[i], setup, i, error)) {
-            destroy(&replicas->engine);
-            return NULL;
-        }
-    }
-    return &replicas->engine;
+            .items = block->lookup_items, .capacity = LOOKUP_ROOM, .origins = block->origins};
+    bool ok = init_first_levels(replicas, error);
+    for (size_t i = 0; ok && i < setup->sizes.count; i++)
+        ok = init_replica(&replicas->sizes[i], setup, i, error);
+    if (ok)
+        return &replicas->engine;
+    destroy(&replicas->engine);
+    return NULL;
 }

@@ -1,6 +1,7 @@
 #include "analysis/sim/timing/miss_plan.h"
 
 #include "common/numbers.h"
+#include "common/random.h"
 
 enum {
     /* How far a chain of loads is followed: in links, and in accesses back from a load to its
@@ -13,16 +14,17 @@ enum {
 };
 
 void miss_plan_begin(struct miss_plan *plan, const struct sim_config *config,
-                     const struct batch *batch, double cycles) {
+                     const struct batch *batch, const struct base_times *times) {
     double count = (double)max_u64(batch->count, 1), ticks = (double)batch_ticks(batch);
     plan->batch = batch;
     plan->passed = 0;
-    plan->cycles_per_access = cycles / count;
+    plan->times = times;
+    plan->passed_cycles = 0;
     plan->ticks_per_access = ticks / count;
     plan->line_shift = log2_u64(config->line_bytes);
-    plan->tlb_entries = config->out_of_order.tlb_entries;
+    plan->tlb_sets = (uint32_t)max_u64(config->out_of_order.tlb_entries / TLB_WAYS, 1);
     plan->window = usable_window(&config->out_of_order);
-    plan->advance += batch->count ? 0 : cycles;
+    plan->advance += batch->count ? 0 : base_cycles_of(times, batch);
     plan->position += batch->count ? 0 : ticks;
 }
 
@@ -75,9 +77,10 @@ static uint8_t find_parent(struct miss_plan *plan, size_t index) {
 }
 
 static void pass_time(struct miss_plan *plan, size_t index) {
-    double count = (double)(index - plan->passed);
-    plan->advance += count * plan->cycles_per_access;
-    plan->position += count * plan->ticks_per_access;
+    double cycles = base_cycles_until(plan->times, index);
+    plan->advance += cycles - plan->passed_cycles;
+    plan->position += (double)(index - plan->passed) * plan->ticks_per_access;
+    plan->passed_cycles = cycles;
     plan->passed = index;
 }
 
@@ -126,17 +129,24 @@ struct far_access *miss_plan_pass(struct miss_plan *plan, size_t index, struct f
  * in it. */
 static bool misses_tlb(struct miss_plan *plan, size_t index) {
     uint64_t page = (plan->batch->addresses[index] ^ plan->batch->space) >> PAGE_SHIFT;
-    uint64_t *entry = &plan->tlb[(uint32_t)page % (uint32_t)plan->tlb_entries];
-    bool misses = *entry != page + 1;
-    *entry = page + 1;
-    return misses;
+    uint32_t set = (uint32_t)page % plan->tlb_sets, tag = (uint32_t)(spread_bits(page) >> 32) | 1,
+             *ways = plan->tlb[set], matches = 0;
+    for (size_t way = 0; way < TLB_WAYS; way++)
+        matches |= ways[way] == tag;
+    if (!matches)
+        ways[plan->tlb_fills[set]++ % TLB_WAYS] = tag;
+    return !matches;
 }
 
-void miss_plan_add(struct miss_plan *plan, size_t index, struct far_access *access) {
+void miss_plan_add(struct miss_plan *plan, size_t index, uint64_t serial,
+                   struct far_access *access) {
     uint64_t line = line_of(plan, index);
     add_with_parent(plan, index, access,
                     access->kind == FAR_REMOVAL ? 0 : find_parent(plan, index));
     access->misses_tlb = access->kind != FAR_REMOVAL && misses_tlb(plan, index);
+    /* It is followed by a mispredicted branch as often as its instruction is. */
+    access->decides_branch = access->kind == FAR_READ &&
+                             plan->times->mispredict_rates[index] > spread_bits(serial) >> 56;
     /* A load that follows a store to its line mostly reads what was stored, and need not wait. */
     if (access->kind == FAR_READ || access->kind == FAR_PREFETCH)
         *recent_of(plan, line) =

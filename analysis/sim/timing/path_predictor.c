@@ -26,13 +26,13 @@ static void add_guess(struct history_guess **entries, const uint16_t *tags, int 
     }
 }
 
-static bool predict_branch(struct path_predictor *predictor, struct first_guess *first,
-                           uint64_t place, uint16_t next) {
+static bool predict_branch(struct path_predictor *predictor, const struct path_history *past,
+                           struct first_guess *first, uint64_t place, uint16_t next) {
     struct history_guess *entries[PATH_TABLES];
     uint16_t tags[PATH_TABLES], guess = first->next, fallback = guess;
     int longest = NO_TABLE;
     for (int table = 0; table < PATH_TABLES; table++) {
-        uint64_t history = predictor->histories[table];
+        uint64_t history = past->by_table[table];
         uint64_t hash = (history ^ history >> 29 ^ place) * UINT64_C(0xbf58476d1ce4e5b9);
         entries[table] = &predictor->by_history[table][hash >> (64 - PATH_TABLE_BITS)];
         tags[table] = (uint16_t)(hash >> 32 | 1);
@@ -58,7 +58,8 @@ static bool predict_branch(struct path_predictor *predictor, struct first_guess 
     return guess == next;
 }
 
-bool path_foresees(struct path_predictor *predictor, uint64_t place, uint64_t next) {
+bool path_foresees(struct path_predictor *predictor, struct path_history *history, uint64_t place,
+                   uint64_t next) {
     /* Each branch pushes the oldest out of a history after 64 / shift more. */
     static const unsigned shifts[PATH_TABLES] = {32, 11, 4, 1};
     struct first_guess *first = &predictor->first[place >> (64 - PATH_FIRST_BITS)];
@@ -68,8 +69,8 @@ bool path_foresees(struct path_predictor *predictor, uint64_t place, uint64_t ne
     first->has_branch |= first->next != short_next;
     if (!first->has_branch)
         return true;
-    bool is_foreseen = predict_branch(predictor, first, place, short_next);
+    bool is_foreseen = predict_branch(predictor, history, first, place, short_next);
     for (size_t table = 0; table < PATH_TABLES; table++)
-        predictor->histories[table] = predictor->histories[table] << shifts[table] ^ next;
+        history->by_table[table] = history->by_table[table] << shifts[table] ^ next;
     return is_foreseen;
 }

@@ -20,10 +20,15 @@ struct path_predictor {
         uint16_t tag, next;
         uint8_t confidence, usefulness;
     } by_history[PATH_TABLES][1 << PATH_TABLE_BITS];
-    uint64_t histories[PATH_TABLES]; /* hashes of where the latest 2, 6, 16 and 64 branches went */
+};
+
+/* Hashes of where a core's latest 2, 6, 16 and 64 branches went. */
+struct path_history {
+    uint64_t by_table[PATH_TABLES];
 };
 
 /* Learns that `next` followed `place`, both of which are hashes. Returns whether that was foreseen.
  * A place that is seen for the first time counts as foreseen, since the predictor sees only
  * samples. */
-bool path_foresees(struct path_predictor *predictor, uint64_t place, uint64_t next);
+bool path_foresees(struct path_predictor *predictor, struct path_history *history, uint64_t place,
+                   uint64_t next);
