@@ -301,16 +301,18 @@ bool merge_take(struct merge *merge, uint64_t horizon, uint64_t pause, struct ba
            (begin_epoch(merge, horizon, pause) && take_from_epoch(merge, batch));
 }
 
-bool merge_pass(struct merge *merge, struct batch *batch, uint64_t start, uint64_t horizon) {
-    uint64_t end = max_u64(start, merge->now) + batch_ticks(batch);
+bool merge_pass(struct merge *merge, struct batch *batches, size_t count, uint64_t start,
+                uint64_t horizon) {
+    uint64_t end = max_u64(start, merge->now) + batches_ticks(batches, count);
     if (merge->queues.count || end > horizon)
         return false;
     merge->now = end;
     merge->rounds_begun++;
-    batch->core = own_core(merge, batch->thread);
-    if (batch->core == MAX_CORES)
-        batch->core = idle_core(merge);
-    occupy(merge, batch->core, batch->thread);
+    size_t core = own_core(merge, batches->thread);
+    core = core == MAX_CORES ? idle_core(merge) : core;
+    occupy(merge, core, batches->thread);
+    for (size_t i = 0; i < count; i++)
+        batches[i].core = core;
     return true;
 }
 

@@ -30,9 +30,11 @@ void merge_delete(struct merge *merge);
 bool merge_add(struct merge *merge, const struct batch *batch, uint64_t start,
                bool copies_locations, struct error *error);
 
-/* Saves the copy where nothing can overlap a batch. If nothing is waiting and the batch ends by the
- * horizon, this gives the batch its core and returns true: the caller then hands it on itself. */
-bool merge_pass(struct merge *merge, struct batch *batch, uint64_t start, uint64_t horizon);
+/* Saves the copy where nothing can overlap some consecutive batches of one thread. If nothing is
+ * waiting and they end by the horizon, this gives them their core and returns true: the caller then
+ * hands them on itself. */
+bool merge_pass(struct merge *merge, struct batch *batches, size_t count, uint64_t start,
+                uint64_t horizon);
 
 /* Gives the next batch, which is valid until the next call, or returns false if there is none
  * before the horizon. Everything before the time `pause` comes out before anything after it. */

@@ -43,6 +43,13 @@ static inline uint64_t batch_ticks(const struct batch *batch) {
     return batch->instructions > batch->count ? batch->instructions : batch->count;
 }
 
+static inline uint64_t batches_ticks(const struct batch *batches, size_t count) {
+    uint64_t ticks = 0;
+    for (size_t i = 0; i < count; i++)
+        ticks += batch_ticks(&batches[i]);
+    return ticks;
+}
+
 /* What a stream that has ended knows of its threads. */
 struct thread_summary {
     uint64_t threads; /* of all processes; 0 if the source does not tell threads apart */

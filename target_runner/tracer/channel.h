@@ -21,6 +21,7 @@ enum {
     CHANNEL_SLOT_ACCESSES = 8192,
     CHANNEL_RING_ACCESSES = CHANNEL_SLOTS * CHANNEL_SLOT_ACCESSES,
     CHANNEL_SLOT_CHANGES = 256,
+    CHANNEL_SLOT_CUTS = 32,
     CHANNEL_ALLOCATORS = 64,
     CHANNEL_THREADS = 1024, /* the most that one process may have at once */
     CHANNEL_MODULES = 1024,
@@ -95,6 +96,11 @@ struct channel_range {
     uint32_t is_shared, is_writable;
 };
 
+/* How many of a slot's accesses and instructions come before some point. */
+struct slot_position {
+    uint32_t accesses, instructions;
+};
+
 /* Consecutive accesses of one thread. Times are in ticks (see batch_ticks) since the process began
  * its channel. */
 struct channel_slot {
@@ -105,7 +111,15 @@ struct channel_slot {
     uint32_t thread;     /* counted from 0, in the order in which they were made */
     uint8_t has_links, has_hints; /* as in struct batch */
     uint8_t is_outside_region;
+    /* The process may have learnt something from another since its last slot: it made a system
+     * call, or ended a spin-wait. */
+    uint8_t follows_wait;
     uint32_t change_count;
+    /* The slot's `cuts` divide it into parts, in each of which the accesses are spread about
+     * evenly. */
+    uint32_t cut_count;
+    uint64_t wait_instructions; /* of waits that were not left out, and have now ended */
+    uint64_t published_ns;      /* on the host's clock; only with --one-core */
     uint64_t start;
     uint64_t horizon; /* no later slot starts before this time */
     struct channel_range range;
@@ -134,6 +148,7 @@ struct channel {
     _Atomic uint64_t birth_ticket;
     _Alignas(128) struct channel_slot slots[CHANNEL_SLOTS];
     struct channel_change changes[CHANNEL_SLOTS][CHANNEL_SLOT_CHANGES];
+    struct slot_position cuts[CHANNEL_SLOTS][CHANNEL_SLOT_CUTS];
     struct channel_allocators allocators;
 
     char module_paths[CHANNEL_MODULES][CHANNEL_PATH_BYTES]; /* by module; 0 is unused */

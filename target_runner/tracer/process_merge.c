@@ -40,10 +40,16 @@ void process_merge_free(struct process_merge *self) {
     merge_delete(self->merge);
 }
 
-void process_merge_release(struct process_merge *self) {
+bool process_merge_take(struct process_merge *self, uint64_t horizon, uint64_t pause,
+                        struct batch *batch) {
+    if (self->lent && self->parts_given < self->part_count) {
+        *batch = self->parts[self->parts_given++];
+        return true;
+    }
     if (self->lent)
         process_release(self->lent);
     self->lent = NULL;
+    return merge_take(self->merge, horizon, pause, batch);
 }
 
 static void forget_birth(struct process_merge *self, size_t index) {
@@ -181,20 +187,43 @@ static struct traced_process *find_earliest(struct process_merge *self) {
     return earliest;
 }
 
+/* The parts go out as they are if nothing can overlap them, and are otherwise copied to the merge.
+ */
+static bool pass_parts(struct process_merge *self, struct traced_process *process, uint64_t start,
+                       uint64_t bound, struct error *error) {
+    if (batch_ticks(&self->parts[0]) &&
+        merge_pass(self->merge, self->parts, self->part_count, start, bound)) {
+        self->lent = process;
+        self->parts_given = 0;
+        return true;
+    }
+    bool ok = true;
+    for (size_t i = 0; ok && i < self->part_count; i++)
+        ok = merge_add(self->merge, &self->parts[i], start, false, error);
+    process_release(process);
+    return ok;
+}
+
 static bool read_slot(struct process_merge *self, struct traced_process *process, uint64_t pause,
-                      struct batch *batch, struct slot_news *news, struct error *error) {
+                      struct slot_news *news, struct error *error) {
     struct process_timing *timing = &process->timing;
     struct channel_slot slot;
-    if (!process_take(process, &self->set.stream->modules, batch, &slot, error) ||
+    struct batch batch;
+    if (!process_take(process, &self->set.stream->modules, &batch, &slot, error) ||
         (!process->pages && !settle_in(self, process, &slot, error)) ||
-        (self->finder.owners && !find_owners(&self->finder, process, &slot, batch, error)) ||
-        !page_table_rename(process->pages, batch, self->names, error))
+        (self->finder.owners && !find_owners(&self->finder, process, &slot, &batch, error)) ||
+        !page_table_rename(process->pages, &batch, self->names, error))
         return false;
     self->slots++;
-    self->set.stream->threads.instructions += batch->instructions;
+    self->set.stream->threads.instructions += batch.instructions;
+    self->part_count = process_cut(process, &slot, &batch, self->parts);
     uint64_t start = self->keeps_order ? merge_now(self->merge) : slot.start + timing->offset;
-    *news = (struct slot_news){
-        .was_read = true, .mark = (enum channel_mark)slot.mark, .end = start + batch_ticks(batch)};
+    *news = (struct slot_news){.was_read = true,
+                               .is_outside_region = batch.warming,
+                               .instructions = batch.instructions,
+                               .wait_instructions = slot.wait_instructions,
+                               .mark = (enum channel_mark)slot.mark,
+                               .end = start + batches_ticks(self->parts, self->part_count)};
     timing->horizon = max_u64(timing->horizon, slot.horizon + timing->offset);
     timing->awaited_since_ns = 0;
     if (slot.mark == MARK_FORK ? !expect_child(self, process, news->end, error)
@@ -202,26 +231,39 @@ static bool read_slot(struct process_merge *self, struct traced_process *process
         return false;
     if (!self->keeps_order)
         find_earliest(self);
-    uint64_t bound = self->keeps_order ? NO_HORIZON : min_u64(self->horizon, pause);
-    news->has_batch = batch_ticks(batch) && merge_pass(self->merge, batch, start, bound);
-    self->lent = process;
-    if (news->has_batch)
-        return true;
-    bool ok = merge_add(self->merge, batch, start, false, error);
-    process_merge_release(self);
-    return ok;
+    return pass_parts(self, process, start,
+                      self->keeps_order ? NO_HORIZON : min_u64(self->horizon, pause), error);
 }
 
-/* The next process that has a slot, taking each for a few slots in turn. */
-static struct traced_process *any_with_slot(const struct process_merge *self) {
-    size_t count = self->set.processes.count;
-    for (size_t i = 0; i < count; i++) {
-        struct traced_process *process =
-            self->set.processes.items[(self->slots / SLOTS_PER_TURN + i) % count];
-        if (process_has_slot(process))
+/* The process whose next slot was published first, or NULL if none has a slot. */
+static struct traced_process *first_published(const struct process_merge *self) {
+    struct traced_process *first = NULL;
+    for (size_t i = 0; i < self->set.processes.count; i++) {
+        struct traced_process *process = self->set.processes.items[i];
+        if (process_has_slot(process) && (!first || process_next_slot(process)->published_ns <
+                                                        process_next_slot(first)->published_ns))
+            first = process;
+    }
+    return first;
+}
+
+/* A process keeps its turn for a few slots, but not past a wait, since what ended the wait must
+ * come first. */
+static struct traced_process *next_on_one_core(struct process_merge *self) {
+    for (size_t i = 0; self->slots < self->turn_end && i < self->set.processes.count; i++) {
+        struct traced_process *process = self->set.processes.items[i];
+        if (process->number == self->turn_owner && process_has_slot(process) &&
+            !process_next_slot(process)->follows_wait)
             return process;
     }
-    return NULL;
+    /* While it looks at one process, another that it has passed may publish. Looking twice finds
+     * all that came before what the first look found. */
+    struct traced_process *first = first_published(self) ? first_published(self) : NULL;
+    if (first) {
+        self->turn_owner = first->number;
+        self->turn_end = self->slots + SLOTS_PER_TURN;
+    }
+    return first;
 }
 
 /* Waits briefly for a slot. Spinning for longer would only take the core from the simulator's other
@@ -251,17 +293,18 @@ static bool block_if_idle(struct process_merge *self, struct traced_process *pro
     return true;
 }
 
-bool process_merge_advance(struct process_merge *self, uint64_t pause, struct batch *batch,
-                           struct slot_news *news, struct error *error) {
+bool process_merge_advance(struct process_merge *self, uint64_t pause, struct slot_news *news,
+                           struct error *error) {
     *news = (struct slot_news){0};
     /* While a child is about to connect, look for it before every slot. */
     if ((self->slots % SLOTS_BETWEEN_POLLS == 0 || self->births.count) &&
         !poll_processes(self, true, NULL, 0, error))
         return false;
-    struct traced_process *process = self->keeps_order ? any_with_slot(self) : find_earliest(self);
+    struct traced_process *process =
+        self->keeps_order ? next_on_one_core(self) : find_earliest(self);
     if (process && spin_for_slot(process))
-        return read_slot(self, process, pause, batch, news, error);
-    if (!any_with_slot(self)) {
+        return read_slot(self, process, pause, news, error);
+    if (!first_published(self)) {
         /* If no process is connected, the Target is about to exec or to be reaped. */
         return poll_processes(self, true, NULL,
                               self->set.processes.count ? IDLE_POLL_NS : MILLISECOND_NS, error);
@@ -278,18 +321,23 @@ void process_merge_note_end(struct process_merge *self) {
     }
 }
 
-bool process_merge_read_leftover(struct process_merge *self, uint64_t pause, struct batch *batch,
-                                 struct slot_news *news, struct error *error) {
+static uint64_t place_in_line(const struct process_merge *self,
+                              const struct traced_process *process) {
+    return self->keeps_order ? process_next_slot(process)->published_ns : process->timing.horizon;
+}
+
+bool process_merge_read_leftover(struct process_merge *self, uint64_t pause, struct slot_news *news,
+                                 struct error *error) {
     struct traced_process *earliest = NULL;
     *news = (struct slot_news){0};
     for (size_t i = 0; i < self->set.processes.count; i++) {
         struct traced_process *process = self->set.processes.items[i];
         if (process->consumed < process->produced_at_end && process_has_slot(process) &&
-            (!earliest || process->timing.horizon < earliest->timing.horizon))
+            (!earliest || place_in_line(self, process) < place_in_line(self, earliest)))
             earliest = process;
     }
     if (earliest)
-        return read_slot(self, earliest, pause, batch, news, error);
+        return read_slot(self, earliest, pause, news, error);
     self->horizon = NO_HORIZON;
     return true;
 }

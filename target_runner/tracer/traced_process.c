@@ -148,6 +148,24 @@ bool process_take(struct traced_process *process, struct modules *modules, struc
     return true;
 }
 
+size_t process_cut(const struct traced_process *process, const struct channel_slot *slot,
+                   const struct batch *batch, struct batch parts[CHANNEL_SLOT_CUTS + 1]) {
+    const struct slot_position *cuts = process->channel->cuts[process->consumed % CHANNEL_SLOTS];
+    size_t cut_count = min_u64(slot->cut_count, CHANNEL_SLOT_CUTS), accesses = 0;
+    uint64_t instructions = 0;
+    for (size_t i = 0; i <= cut_count; i++) {
+        struct slot_position end =
+            i < cut_count ? cuts[i] : (struct slot_position){UINT32_MAX, UINT32_MAX};
+        parts[i] =
+            batch_slice(batch, accesses, min_u64(end.accesses - accesses, batch->count - accesses));
+        parts[i].instructions =
+            min_u64(end.instructions - instructions, batch->instructions - instructions);
+        accesses += parts[i].count;
+        instructions += parts[i].instructions;
+    }
+    return cut_count + 1;
+}
+
 void process_release(struct traced_process *process) {
     struct channel *channel = process->channel;
     channel->consumed = ++process->consumed;

@@ -51,6 +51,15 @@ bool process_take(struct traced_process *process, struct modules *modules, struc
                   struct channel_slot *slot, struct error *error);
 void process_release(struct traced_process *process);
 
+/* The oldest unread slot, which the Target may overwrite at any time. */
+static inline const struct channel_slot *process_next_slot(const struct traced_process *process) {
+    return &process->channel->slots[process->consumed % CHANNEL_SLOTS];
+}
+
+/* Divides the batch of that slot at its cuts, and returns the number of parts. */
+size_t process_cut(const struct traced_process *process, const struct channel_slot *slot,
+                   const struct batch *batch, struct batch parts[CHANNEL_SLOT_CUTS + 1]);
+
 /* Discards wake-up bytes from the socket without blocking, and sets `hung_up` if the process is
  * gone. */
 void process_listen(struct traced_process *process);

@@ -4,10 +4,13 @@
 
 #include "common/clock.h"
 #include "common/numbers.h"
+#include "common/text.h"
 #include "target_runner/tracer/process_merge.h"
 #include "target_runner/tracer/valgrind_command.h"
 
 enum { SLOTS_BETWEEN_CHECKS = 256 };
+
+#define MOST_WAIT_SHARE 0.1
 
 struct traced_stream {
     struct stream stream;
@@ -19,7 +22,20 @@ struct traced_stream {
     uint64_t start_time, stop_time;
     uint64_t start_ns; /* when the stretch begins; 0 until the start point is reached */
     bool stopped, is_draining;
+    uint64_t instructions, wait_instructions; /* of the stretch */
 };
+
+static void note_long_waits(struct traced_stream *tracer) {
+    double share = count_ratio(tracer->wait_instructions, tracer->instructions);
+    if (share >= MOST_WAIT_SHARE)
+        note_add(tracer->stream.flaw,
+                 "about %.0f%% of the instructions may be busy waiting that could not be left out, "
+                 "and whose length "
+                 "the tracer changes; have the threads sleep when they wait (as with "
+                 "OMP_WAIT_POLICY=passive), or "
+                 "use --backend pmu",
+                 100 * fmin(share, 1));
+}
 
 static bool finish(struct traced_stream *tracer, struct error *error) {
     struct trace_outcome *outcome = &tracer->outcome;
@@ -35,6 +51,7 @@ static bool finish(struct traced_stream *tracer, struct error *error) {
     if (outcome->started && !tracer->stopped && !tracer->stream.flaw[0])
         stretch_note_missed_stop(&tracer->stretch, tracer->stream.flaw, sizeof tracer->stream.flaw);
     stretch_note_missed_calls(&tracer->stretch, tracer->stream.flaw, sizeof tracer->stream.flaw);
+    note_long_waits(tracer);
     if (!outcome->processes && !outcome->ending.signal && !tracer->stopped)
         return fail(error,
                     "Valgrind could not start %s (exit status %d)%s%s. To see why, try: valgrind "
@@ -68,19 +85,29 @@ static void note_mark(struct traced_stream *tracer, const struct slot_news *news
     }
 }
 
+static bool is_within_delay(const struct traced_stream *tracer) {
+    return tracer->stretch.delay_ns && now_ns() < tracer->start_ns;
+}
+
+static void note_waits(struct traced_stream *tracer, const struct slot_news *news) {
+    if (news->is_outside_region || news->end <= tracer->start_time || is_within_delay(tracer))
+        return;
+    tracer->instructions += news->instructions;
+    tracer->wait_instructions += news->wait_instructions;
+}
+
 static bool hand_on(struct traced_stream *tracer, struct batch *batch) {
-    batch->warming |= merge_now(tracer->processes.merge) <= tracer->start_time ||
-                      (tracer->stretch.delay_ns && now_ns() < tracer->start_ns);
+    batch->warming |=
+        merge_now(tracer->processes.merge) <= tracer->start_time || is_within_delay(tracer);
     tracer->outcome.started |= !batch->warming;
     return true;
 }
 
-static bool read_slot(struct traced_stream *tracer, struct batch *batch, struct slot_news *news,
-                      struct error *error) {
+static bool read_slot(struct traced_stream *tracer, struct slot_news *news, struct error *error) {
     struct process_merge *processes = &tracer->processes;
     if (tracer->is_draining)
-        return process_merge_read_leftover(processes, next_point(tracer), batch, news, error);
-    if (!process_merge_advance(processes, next_point(tracer), batch, news, error))
+        return process_merge_read_leftover(processes, next_point(tracer), news, error);
+    if (!process_merge_advance(processes, next_point(tracer), news, error))
         return false;
     if ((!news->was_read || processes->slots % SLOTS_BETWEEN_CHECKS == 0) &&
         target_has_ended(&tracer->target)) {
@@ -93,22 +120,20 @@ static bool read_slot(struct traced_stream *tracer, struct batch *batch, struct 
 static bool read_batch(struct stream *stream, struct batch *batch, struct error *error) {
     struct traced_stream *tracer = (struct traced_stream *)stream;
     struct process_merge *processes = &tracer->processes;
-    process_merge_release(processes);
     for (bool is_drained = false; !is_past_stretch(tracer);) {
         uint64_t horizon = min_u64(processes->horizon, tracer->stop_time);
-        if (merge_take(processes->merge, horizon, next_point(tracer), batch))
+        if (process_merge_take(processes, horizon, next_point(tracer), batch))
             return hand_on(tracer, batch);
         tracer->stopped = tracer->stop_time != NO_HORIZON && horizon == tracer->stop_time;
         if (is_drained || tracer->stopped)
             break;
         struct slot_news news;
         is_drained = tracer->is_draining;
-        if (!read_slot(tracer, batch, &news, error))
+        if (!read_slot(tracer, &news, error))
             return false;
         is_drained &= !news.was_read;
         note_mark(tracer, &news);
-        if (news.has_batch)
-            return hand_on(tracer, batch);
+        note_waits(tracer, &news);
     }
     return finish(tracer, error);
 }

@@ -32,7 +32,7 @@ static bool read_source(struct merged_trace *trace, struct batch *batch, bool *i
     trace->foremost = max_u64(trace->foremost, *clock);
     trace->horizon = max_u64(trace->horizon, trace->foremost - min_u64(trace->foremost, skew));
     trace->stream.threads.instructions += batch->instructions;
-    *is_ready = merge_pass(trace->merge, batch, start, trace->horizon);
+    *is_ready = merge_pass(trace->merge, batch, 1, start, trace->horizon);
     return *is_ready || merge_add(trace->merge, batch, start, true, error);
 }
 

@@ -8,7 +8,7 @@ set(CMAKE_C_FLAGS "")
 set(CMAKE_EXE_LINKER_FLAGS "")
 
 add_executable(pirate-tracer calls.c channel_writer.c dataflow.c exactness.c hints.c instrument.c limits.c
-  links.c main.c mappings.c ownership.c registers.c sites.c spin.c threads.c)
+  links.c main.c mappings.c ownership.c parts.c registers.c sites.c spin.c threads.c)
 target_include_directories(pirate-tracer SYSTEM PRIVATE ${VALGRIND_INCLUDE_DIRS})
 target_compile_definitions(pirate-tracer PRIVATE
   VGA_${arch}=1 VGO_linux=1 VGP_${arch}_linux=1 VGPV_${arch}_linux_vanilla=1)

@@ -94,22 +94,36 @@ static Bool may_write_log(void) {
     return VG_(getrlimit)(LIMIT_FILE_SIZE, &limit) != 0 || limit.rlim_cur >= sizeof(struct channel);
 }
 
-static UInt slot_instructions(const struct tracer *tracer) {
-    return tracer->slot_instructions + ((UInt)(tracer->cursor >> 32) - tracer->count_start);
+UInt buffered_accesses(const struct tracer *tracer) {
+    return ((UInt)tracer->cursor - (UInt)(UWord)tracer->buffer->infos) / sizeof(uint32_t);
 }
 
-void channel_allow(struct tracer *tracer, ULong instructions) {
-    tracer->slot_instructions = slot_instructions(tracer);
+struct slot_position slot_end(const struct tracer *tracer) {
+    return (struct slot_position){tracer->slot.moved.accesses + buffered_accesses(tracer),
+                                  tracer->slot.moved.instructions +
+                                      ((UInt)(tracer->cursor >> 32) - tracer->count_start)};
+}
+
+ULong slot_ticks(const struct tracer *tracer) {
+    return parts_ticks(&tracer->slot, slot_end(tracer));
+}
+
+void channel_set_checkpoint(struct tracer *tracer) {
+    ULong instructions = threads_turn_left(tracer);
+    if (tracer->for_out_of_order || spin_is_possible(tracer))
+        instructions = VG_MIN(instructions, CHECKPOINT_INSTRUCTIONS);
+    tracer->slot.moved.instructions = slot_end(tracer).instructions;
     tracer->count_start = (UInt)((1ULL << 31) - instructions);
     tracer->spin_cursor = tracer->cursor = (ULong)tracer->count_start << 32 | (UInt)tracer->cursor;
 }
 
 static void begin_slot(struct tracer *tracer) {
     tracer->cursor = (ULong)tracer->buffer->infos;
-    tracer->slot_accesses = tracer->slot_instructions = tracer->count_start =
-        tracer->slot_has_hints = tracer->slot_changes = 0;
+    tracer->count_start = 0;
+    tracer->slot =
+        (struct open_slot){.cuts = tracer->channel->cuts[tracer->produced % CHANNEL_SLOTS]};
     VG_(memset)(tracer->register_sources, 0, sizeof tracer->register_sources);
-    channel_allow(tracer, threads_turn_left(tracer));
+    channel_set_checkpoint(tracer);
 }
 
 void channel_connect(struct tracer *tracer) {
@@ -174,16 +188,9 @@ static void copy_lines(void *to, const void *from, UWord lines) {
     }
 }
 
-UInt buffered_accesses(const struct tracer *tracer) {
-    return ((UInt)tracer->cursor - (UInt)(UWord)tracer->buffer->infos) / sizeof(uint32_t);
-}
-
-ULong slot_ticks(const struct tracer *tracer) {
-    return VG_MAX(slot_instructions(tracer), tracer->slot_accesses + buffered_accesses(tracer));
-}
-
 static void move_groups(struct tracer *tracer, UWord groups) {
-    ULong at = tracer->produced % CHANNEL_SLOTS * CHANNEL_SLOT_ACCESSES + tracer->slot_accesses;
+    ULong at =
+        tracer->produced % CHANNEL_SLOTS * CHANNEL_SLOT_ACCESSES + tracer->slot.moved.accesses;
     copy_lines(&tracer->channel->infos[at], tracer->buffer->infos, groups);
     copy_lines(&tracer->channel->addresses[at], tracer->buffer->addresses, 2 * groups);
     if (tracer->for_out_of_order)
@@ -191,8 +198,12 @@ static void move_groups(struct tracer *tracer, UWord groups) {
 }
 
 void channel_flush(struct tracer *tracer) {
-    if (tracer->slot_accesses + 2 * BUFFER_ACCESSES > CHANNEL_SLOT_ACCESSES ||
-        slot_instructions(tracer) >= SLOT_INSTRUCTIONS || tracer->socket < 0) {
+    struct slot_position end = slot_end(tracer);
+    if (tracer->for_out_of_order)
+        parts_at_checkpoint(&tracer->slot, end);
+    if (end.accesses + BUFFER_ACCESSES > CHANNEL_SLOT_ACCESSES ||
+        end.instructions >= SLOT_INSTRUCTIONS || tracer->slot.cut_count == CHANNEL_SLOT_CUTS ||
+        tracer->socket < 0) {
         channel_publish(tracer, MARK_NONE, NULL);
         return;
     }
@@ -205,9 +216,9 @@ void channel_flush(struct tracer *tracer) {
     }
     if (tracer->for_out_of_order)
         links_shift(tracer, moved, count - moved);
-    tracer->slot_accesses += moved;
+    tracer->slot.moved.accesses += moved;
     tracer->cursor -= moved * sizeof(uint32_t);
-    tracer->spin_cursor = tracer->cursor;
+    channel_set_checkpoint(tracer);
 }
 
 static Bool is_too_far_ahead(const struct tracer *tracer) {
@@ -239,21 +250,31 @@ static void hand_over(struct tracer *tracer, const struct channel_slot *slot, UL
         await_reader(tracer, tracer->consumed + 1, (tracer->consumed + tracer->produced + 1) / 2);
 }
 
+static ULong host_time_ns(void) {
+    struct vki_timespec now = {0};
+    own_syscall(__NR_clock_gettime, VKI_CLOCK_MONOTONIC, (UWord)&now, 0, 0, 0);
+    return (ULong)now.tv_sec * 1000000000 + (ULong)now.tv_nsec;
+}
+
 void channel_publish(struct tracer *tracer, enum channel_mark mark,
                      const struct channel_range *range) {
     ULong ticks = slot_ticks(tracer);
-    if (!ticks && !mark && !tracer->slot_changes)
+    if (!ticks && !mark && !tracer->slot.change_count)
         return;
-    struct channel_slot slot = {.accesses = tracer->slot_accesses + buffered_accesses(tracer),
-                                .instructions = slot_instructions(tracer),
+    struct channel_slot slot = {.accesses = slot_end(tracer).accesses,
+                                .instructions = slot_end(tracer).instructions,
                                 .mark = mark,
                                 .site_count = tracer->site_count,
                                 .is_outside_region =
                                     tracer->region.path &&
                                     !tracer->calls[tracer->threads.current].region_stack_pointer,
-                                .change_count = tracer->slot_changes,
+                                .follows_wait = tracer->slot.follows_wait,
+                                .change_count = tracer->slot.change_count,
+                                .cut_count = tracer->slot.cut_count,
+                                .wait_instructions = tracer->slot.wait_instructions,
+                                .published_ns = tracer->on_one_core ? host_time_ns() : 0,
                                 .has_links = tracer->for_out_of_order,
-                                .has_hints = (uint8_t)tracer->slot_has_hints};
+                                .has_hints = (uint8_t)tracer->slot.has_hints};
     if (range)
         slot.range = *range;
     threads_stamp(tracer, &slot, ticks);

@@ -3,7 +3,7 @@
  *
  * A block checks once, on entry, that the buffer has room for all of its accesses. Each access is
  * then two stores at fixed offsets from the cursor (drawn in tool.h), and the cursor is written
- * back once at each exit. In ordinary code, the only helper call is the one that empties a full
+ * back once at each exit. In ordinary code, the only helper call is the one that empties the
  * buffer. */
 #include "target_runner/tracer/tool/ir.h"
 #include "target_runner/tracer/tool/links.h"
@@ -59,7 +59,7 @@ static void save_cursor(struct builder *builder, ULong more_instructions) {
           current_cursor(builder, more_instructions));
 }
 
-/* Adds the check at the start of a block. It calls on_full_buffer if the block's accesses may not
+/* Adds the check at the start of a block. It calls on_checkpoint if the block's accesses may not
  * fit in the buffer, or if the instruction count has reached the cursor's top bit. The number of
  * accesses is not known yet, so the limit is a constant that `record` adjusts later. */
 static void check_room(struct builder *builder) {
@@ -67,7 +67,7 @@ static void check_room(struct builder *builder) {
     IRExpr *used =
         binary(builder->out, Iop_And64, cursor, constant(1ULL << 63 | (BUFFER_BYTES - 1)));
     builder->room = IRConst_U64(BUFFER_BYTES - INFO_BYTES);
-    call_helper(builder->out, builder->tracer, "on_full_buffer", on_full_buffer, 0,
+    call_helper(builder->out, builder->tracer, "on_checkpoint", on_checkpoint, 0,
                 binary(builder->out, Iop_CmpLT64U, IRExpr_Const(builder->room), used));
     set_cursor(builder, load(builder->out, &builder->tracer->cursor));
 }
@@ -116,7 +116,7 @@ static void record_hint(struct builder *builder, UInt shape, IRExpr *address,
     link_to(builder, source);
     record(builder, address,
            shape | site_of(builder->tracer, builder->address) << ACCESS_SITE_SHIFT, NULL);
-    store(builder->out, constant((ULong)&builder->tracer->slot_has_hints),
+    store(builder->out, constant((ULong)&builder->tracer->slot.has_hints),
           IRExpr_Const(IRConst_U32(1)));
 }
 

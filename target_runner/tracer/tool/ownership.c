@@ -30,11 +30,11 @@ static ULong register_value(const struct tracer *tracer, enum call_register whic
 
 static struct channel_change *add_change(struct tracer *tracer, enum change_kind kind, Addr address,
                                          ULong bytes) {
-    if (tracer->slot_changes == CHANNEL_SLOT_CHANGES)
+    if (tracer->slot.change_count == CHANNEL_SLOT_CHANGES)
         channel_publish(tracer, MARK_NONE, NULL);
     struct channel_change *change =
-        &tracer->channel->changes[tracer->produced % CHANNEL_SLOTS][tracer->slot_changes++];
-    change->position = tracer->slot_accesses + buffered_accesses(tracer);
+        &tracer->channel->changes[tracer->produced % CHANNEL_SLOTS][tracer->slot.change_count++];
+    change->position = slot_end(tracer).accesses;
     change->kind = (uint16_t)kind;
     change->call_count = 0;
     change->address = address;

@@ -26,6 +26,7 @@ enum {
     SKEW_TURNS = 4,
     SHORT_TURNS_PER_TURN = 64,
     NEGLIGIBLE_TICKS = 4096,
+    HAND_OVER_NS = 50000,
     FUTEX_OPERATION_MASK = 0x7f,
     /* Among a thread's registers: how many more blocks Valgrind lets it run in this turn. */
     BLOCKS_LEFT_AT = 8,
@@ -41,7 +42,7 @@ static struct thread *current(struct tracer *tracer) {
     return &tracer->threads.by_id[tracer->threads.current];
 }
 
-static ULong current_time(const struct tracer *tracer) {
+ULong threads_current_time(const struct tracer *tracer) {
     return tracer->threads.by_id[tracer->threads.current].clock + slot_ticks(tracer);
 }
 
@@ -54,7 +55,7 @@ static Bool can_run(const struct threads *threads, const struct thread *thread) 
 }
 
 ULong threads_turn_left(const struct tracer *tracer) {
-    ULong now = current_time(tracer), end = tracer->threads.turn_end;
+    ULong now = threads_current_time(tracer), end = tracer->threads.turn_end;
     if (!takes_turns(tracer) || tracer->threads.turn_is_over)
         return TURN_TICKS;
     return end > now ? end - now : 0;
@@ -79,7 +80,7 @@ struct survey {
 
 static struct survey survey_threads(struct tracer *tracer) {
     const struct threads *threads = &tracer->threads;
-    struct survey survey = {.slowest = current_time(tracer), .earliest_turn = ~0ULL};
+    struct survey survey = {.slowest = threads_current_time(tracer), .earliest_turn = ~0ULL};
     for (ThreadId id = 1; id <= threads->highest; id++) {
         const struct thread *thread = &threads->by_id[id];
         if (id == threads->current || !can_run(threads, thread))
@@ -93,7 +94,7 @@ static struct survey survey_threads(struct tracer *tracer) {
 }
 
 static void move_current_to(struct tracer *tracer, ULong time) {
-    ULong now = current_time(tracer);
+    ULong now = threads_current_time(tracer);
     if (time > now)
         current(tracer)->clock += time - now;
 }
@@ -105,20 +106,20 @@ static void begin_turn(struct tracer *tracer) {
     if (thread->is_spinning)
         move_current_to(tracer, threads->latest_working_turn);
     thread->is_spinning = False;
-    threads->foremost = VG_MAX(threads->foremost, current_time(tracer));
+    threads->foremost = VG_MAX(threads->foremost, threads_current_time(tracer));
 
     struct survey others = survey_threads(tracer);
     ULong turn = VG_MIN(TURN_TICKS, ROUND_TICKS / (others.count + 1));
     ULong earliest = others.count ? others.earliest_turn : threads->foremost;
     /* A thread that has just come back from a system call says nothing of when the others are. */
     if (!thread->in_syscall || thread->awaited_until > threads->foremost)
-        earliest = VG_MIN(earliest, current_time(tracer));
+        earliest = VG_MIN(earliest, threads_current_time(tracer));
     threads->horizon = VG_MAX(threads->horizon, earliest);
     if (threads->foremost > SKEW_TURNS * turn)
         threads->horizon = VG_MAX(threads->horizon, threads->foremost - SKEW_TURNS * turn);
     move_current_to(tracer, threads->horizon);
 
-    thread->turn_start = current_time(tracer);
+    thread->turn_start = threads_current_time(tracer);
     ULong shortest_end = thread->turn_start + turn / SHORT_TURNS_PER_TURN;
     threads->turn_end = VG_MAX(VG_MAX(others.slowest, threads->horizon) + turn, shortest_end);
     /* The slowest thread may be waiting for this very CPU of the host. */
@@ -126,7 +127,7 @@ static void begin_turn(struct tracer *tracer) {
         own_syscall(__NR_sched_yield, 0, 0, 0, 0, 0);
     threads->turn_is_over = False;
     tracer->spin_rounds = 0;
-    channel_allow(tracer, threads_turn_left(tracer));
+    channel_set_checkpoint(tracer);
 }
 
 void threads_resume(struct tracer *tracer, ThreadId id) {
@@ -141,10 +142,13 @@ void threads_resume(struct tracer *tracer, ThreadId id) {
         if (id != threads->current) {
             channel_publish(tracer, MARK_NONE, NULL);
             calls_switch_to(tracer, id);
+            threads->turn_was_offered = False;
         }
         threads->current = id;
+        spin_resume(tracer);
         begin_turn(tracer);
     }
+    tracer->slot.follows_wait |= thread->in_syscall;
     thread->in_syscall = False;
     thread->futex = 0;
 }
@@ -154,12 +158,12 @@ static void end_turn(struct tracer *tracer) {
     VG_(set_shadow_regs_area)
     (tracer->threads.current, 0, BLOCKS_LEFT_AT, sizeof none, (const UChar *)&none);
     tracer->threads.turn_is_over = True;
-    channel_allow(tracer, threads_turn_left(tracer));
+    channel_set_checkpoint(tracer);
 }
 
 void threads_give_way(struct tracer *tracer) {
     const struct threads *threads = &tracer->threads;
-    current(tracer)->is_spinning = True;
+    current(tracer)->is_spinning = tracer->slot.follows_wait = True;
     end_turn(tracer);
     for (ThreadId id = 1; id <= threads->highest; id++) {
         const struct thread *thread = &threads->by_id[id];
@@ -167,23 +171,50 @@ void threads_give_way(struct tracer *tracer) {
             return;
     }
     channel_publish(tracer, MARK_NONE, NULL);
+    tracer->slot.follows_wait = True;
     tracer->channel->is_spinning = 1;
     own_syscall(__NR_sched_yield, 0, 0, 0, 0, 0);
 }
 
-void on_full_buffer(struct tracer *tracer, UWord unused) {
+static const struct thread *find_lagging(struct tracer *tracer) {
+    const struct threads *threads = &tracer->threads;
+    ULong now = threads_current_time(tracer);
+    for (ThreadId id = 1; takes_turns(tracer) && id <= threads->highest; id++) {
+        const struct thread *thread = &threads->by_id[id];
+        if (id != threads->current && can_run(threads, thread) && thread->clock < now &&
+            !thread->is_spinning && !spin_awaits_change(&thread->spin))
+            return thread;
+    }
+    return NULL;
+}
+
+Bool threads_wait_for_lagging(struct tracer *tracer) {
+    const struct thread *lagging = find_lagging(tracer);
+    if (!lagging)
+        return False;
+    end_turn(tracer);
+    /* Valgrind passes the turn only to a thread that has asked for it, for which that thread needs
+     * a CPU of the host. One that is in a system call may not come back at all, so it is not worth
+     * a sleep. */
+    if (lagging->in_syscall)
+        own_syscall(__NR_sched_yield, 0, 0, 0, 0, 0);
+    else if (tracer->threads.turn_was_offered)
+        own_syscall(__NR_nanosleep, (UWord) & (struct vki_timespec){.tv_nsec = HAND_OVER_NS}, 0, 0,
+                    0, 0);
+    tracer->threads.turn_was_offered = True;
+    return True;
+}
+
+void on_checkpoint(struct tracer *tracer, UWord unused) {
     (void)unused;
-    if (spin_fills_buffer(tracer))
-        threads_give_way(tracer);
+    spin_at_checkpoint(tracer);
     channel_flush(tracer);
     if (!threads_turn_left(tracer))
         end_turn(tracer);
-    else if (tracer->cursor >> 63)
-        channel_allow(tracer, threads_turn_left(tracer));
 }
 
 static void await_thread(struct tracer *tracer, struct thread *thread, ULong ticks) {
-    thread->awaited_until = VG_MAX(tracer->threads.foremost, current_time(tracer)) + ticks;
+    thread->awaited_until = VG_MAX(tracer->threads.foremost, threads_current_time(tracer)) + ticks;
 }
 
 /* The kernel wakes the threads that have waited longest. */
@@ -199,7 +230,7 @@ static void wake_waiters(struct tracer *tracer, Addr futex, UInt count) {
         if (!first)
             return;
         first->futex = 0;
-        first->clock = VG_MAX(first->clock, current_time(tracer));
+        first->clock = VG_MAX(first->clock, threads_current_time(tracer));
         first->turn_start = first->clock;
         await_thread(tracer, first, (ULong)SKEW_TURNS * TURN_TICKS);
     }
@@ -226,6 +257,7 @@ void threads_enter_syscall(struct tracer *tracer, ThreadId id, UInt number,
         spin_at_pause(tracer, 0);
         return;
     }
+    spin_end_polling(tracer);
     thread->in_syscall = True;
     await_thread(tracer, thread, TURN_TICKS / 4);
     if (number == __NR_futex)
@@ -236,13 +268,14 @@ void threads_enter_syscall(struct tracer *tracer, ThreadId id, UInt number,
         await_thread(tracer, thread, (ULong)SKEW_TURNS * TURN_TICKS);
     }
     /* The process may now block, and what it has run so far belongs before that. */
-    if (tracer->channel->has_company && slot_ticks(tracer) >= NEGLIGIBLE_TICKS)
+    if (tracer->channel->has_company &&
+        (tracer->on_one_core || slot_ticks(tracer) >= NEGLIGIBLE_TICKS))
         channel_publish(tracer, MARK_NONE, NULL);
 }
 
 void threads_add(struct tracer *tracer, ThreadId child) {
     struct threads *threads = &tracer->threads;
-    ULong now = current_time(tracer);
+    ULong now = threads_current_time(tracer);
     threads->by_id[child] = (struct thread){.exists = True,
                                             .number = tracer->channel->threads_made++,
                                             .clock = now,

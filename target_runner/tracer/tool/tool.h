@@ -58,7 +58,49 @@ enum { INTEGER_REGISTERS = 31 };
 #endif
 enum { FIRST_REGISTER_AT = 16, NO_REGISTER = -1, STACK_REGISTER = -2 };
 
-enum { SPIN_SIGNATURES = 4 };
+/* Where it matters, the added code calls on_checkpoint at least this often. */
+enum { CHECKPOINT_INSTRUCTIONS = 1024 };
+
+enum { RECENT_HASHES = 4, MOST_POLLED = 16 };
+
+struct recent_hashes {
+    ULong items[RECENT_HASHES];
+    UInt count;
+};
+
+/* What is known of a thread that may be in a spin-wait (spin.c). */
+struct spin_state {
+    /* For loops with a pause. */
+    struct recent_hashes rounds;
+    ULong counters; /* a sum over the registers and the stack, at the last pause */
+    ULong last_pause;
+    UInt short_rounds;
+
+    /* For loops that poll. */
+    struct recent_hashes states;
+    ULong polling_instructions; /* so far; 0 if it does not poll */
+    Bool was_signalled;         /* another has changed a polled value */
+    UInt polled_count;
+    struct polled {
+        Addr address;
+        ULong value;
+        UInt info;
+        Bool is_known, is_written;
+    } polled[MOST_POLLED];
+};
+
+/* The slot that is being filled. Its members are as in struct channel_slot. */
+struct open_slot {
+    struct slot_position moved; /* the accesses that have left the buffer, and the instructions
+                                   before `count_start` was set */
+    UInt has_hints, change_count;
+    Bool follows_wait;
+    ULong wait_instructions;
+    UInt cut_count;
+    ULong ticks_before_cut;          /* the last one */
+    struct slot_position checkpoint; /* the last one */
+    struct slot_position *cuts;
+};
 
 /* A thread of the client. threads.c explains the clocks. */
 struct thread {
@@ -71,9 +113,7 @@ struct thread {
     Addr futex;          /* that it waits on, or 0 */
     ULong wait_order;
     Addr exit_futex; /* that the kernel wakes when the thread exits, or 0 */
-    /* Hashes of its latest different rounds of a loop that may be a spin-wait (spin.c). */
-    ULong signatures[SPIN_SIGNATURES];
-    UInt next_signature;
+    struct spin_state spin;
 };
 
 struct threads {
@@ -84,6 +124,7 @@ struct threads {
     ULong turn_end;
     ULong latest_working_turn; /* the start of the last turn that was not spent spinning */
     Bool turn_is_over;
+    Bool turn_was_offered; /* by the current thread, and nobody has taken it */
     ULong waits;
     Addr next_exit_futex; /* for the thread that a clone call is making */
 };
@@ -126,24 +167,24 @@ struct tracer {
      *
      * The low half as a whole is the address of the next free entry of buffer->infos, since that
      * array lies below 4G and is aligned to its size. The count starts so high that it sets bit 63
-     * when the thread's turn is over, and the next block then calls on_full_buffer. */
+     * when a checkpoint is due or the thread's turn is over, and the next block then calls
+     * on_checkpoint. */
     ULong cursor;
     UInt count_start;
-    UInt slot_instructions; /* executed before `count_start` was set */
+    struct open_slot slot;
     ULong spin_cursor;   /* the cursor at which the current round of a spin-wait would have begun */
     UInt spin_rounds;    /* in this turn */
     UInt register_bytes; /* the size of a thread's registers, as Valgrind stores them */
     Int stack_pointer_at; /* among those */
     struct buffer *buffer;
     UInt register_sources[INTEGER_REGISTERS]; /* see links.h */
-    UInt slot_has_hints, slot_changes;
     /* For the added code: the current thread's `ring` and `depth`, and the stack pointer above
      * which it has left a function that is being watched. */
     ULong call_ring, call_depth, watched_stack_pointer;
     struct known_code *known_code;
     Addr heap_end;
     Bool is_idle;       /* the reader is gone, so no code is added any more */
-    UInt slot_accesses; /* how many accesses have been moved to the current slot */
+    Bool shares_memory; /* the client has a mapping through which another process could signal it */
     struct channel *channel;
     ULong produced;
     ULong consumed;                                     /* the channel's counter, as last read */
@@ -182,10 +223,13 @@ void channel_connect(struct tracer *tracer);
  * is nearly full. Up to 15 accesses may stay in the buffer. */
 void channel_flush(struct tracer *tracer);
 
-/* Has the added code call on_full_buffer after this many more instructions. */
-void channel_allow(struct tracer *tracer, ULong instructions);
+/* Has the added code call on_checkpoint when the next is due, or else when the turn is over. */
+void channel_set_checkpoint(struct tracer *tracer);
 
 UInt buffered_accesses(const struct tracer *tracer);
+
+/* The end of the current slot, with the accesses that are still in the buffer. */
+struct slot_position slot_end(const struct tracer *tracer);
 
 /* The length of the current slot, with the accesses that are still in the buffer. */
 ULong slot_ticks(const struct tracer *tracer);
@@ -219,17 +263,27 @@ void threads_enter_syscall(struct tracer *tracer, ThreadId id, UInt number, cons
 /* Gives the slot its thread and its times, and moves that thread's clock to the slot's end. */
 void threads_stamp(struct tracer *tracer, struct channel_slot *slot, ULong ticks);
 
+ULong threads_current_time(const struct tracer *tracer);
+
+/* If a thread that can run, and is not just waiting, is behind the current one, ends the current
+ * one's turn when its block does, and returns True. */
+Bool threads_wait_for_lagging(struct tracer *tracer);
+
 /* How many instructions the current thread may still run in its turn. */
 ULong threads_turn_left(const struct tracer *tracer);
 
 /* Ends the current thread's turn when its block does, since it only waits for another. */
 void threads_give_way(struct tracer *tracer);
 
-/* Called by the added code when the buffer may be too full for a block, or the turn is over.
- * `unused` is there because every function that the added code calls takes the same arguments. */
-void on_full_buffer(struct tracer *tracer, UWord unused);
+/* Called by the added code when the buffer may be too full for a block, a checkpoint is due, or the
+ * turn is over. `unused` is there because every function that the added code calls takes the same
+ * arguments. */
+void on_checkpoint(struct tracer *tracer, UWord unused);
 
 /* spin.c */
+
+/* Whether there is anybody whom a thread could wait for. */
+Bool spin_is_possible(const struct tracer *tracer);
 
 /* Called at an instruction or a system call by which a thread says that it is waiting. */
 void spin_at_pause(struct tracer *tracer, UWord unused);
@@ -237,8 +291,23 @@ void spin_at_pause(struct tracer *tracer, UWord unused);
 /* Takes out what has run since `spin_cursor` was set. */
 void spin_undo_round(struct tracer *tracer);
 
-/* Whether the full buffer holds nothing but a spin-wait, which has then been taken out. */
-Bool spin_fills_buffer(struct tracer *tracer);
+void spin_at_checkpoint(struct tracer *tracer);
+
+/* The current thread has got its turn back from others. */
+void spin_resume(struct tracer *tracer);
+
+/* The current thread has surely stopped polling, if it was. */
+void spin_end_polling(struct tracer *tracer);
+
+/* Whether a thread polls values that are still as it last saw them. */
+Bool spin_awaits_change(const struct spin_state *state);
+
+/* parts.c */
+
+void parts_at_checkpoint(struct open_slot *slot, struct slot_position now);
+
+/* The sum of the parts' ticks, as batch_ticks counts them. */
+ULong parts_ticks(const struct open_slot *slot, struct slot_position now);
 
 /* mappings.c */
 
