@@ -8,6 +8,7 @@
 #pragma once
 
 #include "analysis/sim/config.h"
+#include "analysis/trace/stream.h"
 #include "common/numbers.h"
 #include "common/random.h"
 
@@ -18,6 +19,7 @@ struct page_placement {
     bool is_random;
     unsigned offset_bits; /* of a line number: those that say where in its page the line is */
     uint32_t key;
+    uint64_t keying_bits; /* of a line number: all but the high part of its address space */
 };
 
 static inline struct page_placement page_placement_of(const struct sim_config *config) {
@@ -25,14 +27,16 @@ static inline struct page_placement page_placement_of(const struct sim_config *c
     return (struct page_placement){
         .is_random = config->places_pages,
         .offset_bits = line_shift < PLACED_PAGE_SHIFT ? PLACED_PAGE_SHIFT - line_shift : 0,
-        .key = (uint32_t)random_next(&(struct random){config->seed})};
+        .key = (uint32_t)random_next(&(struct random){config->seed}),
+        .keying_bits = (address_space(SIBLING_SPACES) - 1) >> line_shift};
 }
 
 /* What to XOR into the line's number. Each step of the shuffle can be undone: multiplying by an odd
  * number, adding, and XORing the high half into the low. */
 static inline uint64_t page_shuffle(struct page_placement placement, uint64_t line) {
     const uint32_t mask = (1 << SHUFFLED_BITS) - 1;
-    uint64_t page = line >> placement.offset_bits, upper = page >> SHUFFLED_BITS;
+    uint64_t page = (line & placement.keying_bits) >> placement.offset_bits,
+             upper = page >> SHUFFLED_BITS;
     uint32_t key = ((uint32_t)(upper ^ upper >> 23) ^ placement.key) * 0x9e3779b1;
     uint32_t frame = ((uint32_t)page * 0x2f9ad + (key >> 14)) & mask;
     frame = ((frame ^ frame >> 9) * 0x1b56d + key) & mask;

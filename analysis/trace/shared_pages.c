@@ -2,51 +2,59 @@
  * draws it for addresses. */
 #include "analysis/trace/shared_pages.h"
 
-#include "common/map.h"
+#include "analysis/trace/page_layout.h"
 #include "common/numbers.h"
-#include "common/random.h"
 
 #include <string.h>
 
 enum {
     SPACES = 1 << 16,
-    SPACE_SHIFT = 48 - SHARED_PAGE_SHIFT,
-    FILE_SPACE = 1, /* the space of the names of files' pages */
-    RECENT_PAGES = 4096,
+    RECENT_PAGES = 2048,
+    /* More parts of files than this do not keep their addresses, so that their list stays short. */
+    MOST_FILE_PARTS = 4096,
 };
 
-/* Pages [first, end) of a process. `origin` is the name of page `first` of a file's mapping. */
-struct mapped_range {
-    uint64_t first, end, origin;
-    bool is_shared, is_writable;
-};
+_Static_assert(POSITION_BITS + SHARED_PAGE_SHIFT == 48, "a name is a position in a space");
 
-struct mapped_ranges {
-    ARRAY(struct mapped_range) list; /* in order of address; none overlaps another */
+/* A mapping's `detail` is its size at first, above these flags. If it is of a file, its `origin` is
+ * the file's index above the page's number in the file. */
+enum { IS_FILE = 1, IS_SHARED = 2, SIZE_SHIFT = 2 };
+
+#define SEVERAL_MAPPERS UINT64_MAX
+
+struct mapped_file {
+    uint64_t mapper; /* the number of the only table that has mapped it, or SEVERAL_MAPPERS */
+    uint64_t start;  /* the name of its first page, for the pages outside `file_parts`; 0 until one
+                        of those is touched */
 };
 
 struct shared_pages {
-    struct map holders; /* by name: how many tables have the name in their `renamed` */
-    /* The mappings that the process that started alone had at its first fork, and its space. */
-    struct mapped_ranges first_mappings;
-    uint64_t first_space;
-    uint64_t anonymous_files, next_space;
-    uint32_t space_uses[SPACES]; /* by tables, and by names in `holders` */
+    bool renames, places_pages;
+    struct map holders;      /* by name: how many tables have the name in their `renamed` */
+    struct map file_indexes; /* by a mapping's `file`, halved: the index plus 1 */
+    ARRAY(struct mapped_file) files;
+    struct page_ranges file_parts; /* the names of the pages that keep the address at which they
+                                      were first touched */
+    uint64_t table_count;
+
+    struct map processes_by_program;
+    uint16_t spaces_begun[SIBLING_SPACES]; /* by the low part of a space's number */
+    uint64_t next_space;                   /* once all have been used */
+    uint32_t space_uses[SPACES];           /* by tables, by files, and by names in `holders` */
 };
 
-/* `change`, XORed into an address in the page, gives its name. `pages[0]` is the page's number plus
- * 1. So is `pages[1]`, unless a write would change the name. */
+/* `change`, XORed into an address in the page, gives its name. */
 struct recent_page {
-    uint64_t pages[2], change;
+    uint64_t page_plus_one, change;
 };
 
 struct page_table {
     struct shared_pages *all;
-    uint64_t space;
-    bool is_plain;                 /* every page has its own address for a name */
-    struct mapped_ranges mappings; /* of files and shared memory */
-    struct map renamed;            /* page -> name, for lent pages and written pages of files */
-    struct recent_page recent[RECENT_PAGES];
+    uint64_t number, program, space;
+    struct page_ranges mappings;
+    struct page_layout layout;
+    struct map renamed; /* page -> name, for lent pages and written pages of files */
+    struct recent_page recent[RECENT_PAGES][2]; /* for reads, and for writes that keep the name */
 };
 
 static uint64_t page_of(uint64_t address) {
@@ -57,14 +65,16 @@ static uint64_t end_page_of(uint64_t address, uint64_t bytes) {
     return page_of(address + bytes + (1 << SHARED_PAGE_SHIFT) - 1);
 }
 
-static uint64_t own_name(uint64_t space, uint64_t page) {
-    return space << SPACE_SHIFT ^ page;
+static uint64_t own_name(const struct page_table *table, uint64_t position) {
+    return table->space << POSITION_BITS ^ position;
 }
 
-struct shared_pages *shared_pages_new(struct error *error) {
+struct shared_pages *shared_pages_new(bool renames, bool places_pages, struct error *error) {
     struct shared_pages *all = allocate(1, sizeof *all, error);
-    if (all)
-        all->space_uses[FILE_SPACE] = 1;
+    if (all) {
+        all->renames = renames;
+        all->places_pages = places_pages;
+    }
     return all;
 }
 
@@ -72,17 +82,34 @@ void shared_pages_delete(struct shared_pages *all) {
     if (!all)
         return;
     map_free(&all->holders);
-    free(all->first_mappings.list.items);
+    map_free(&all->file_indexes);
+    map_free(&all->processes_by_program);
+    free(all->files.items);
+    free(all->file_parts.list.items);
     free(all);
 }
 
-/* A number is used again as late as possible, since its old lines may linger in the caches. */
-static uint64_t take_space(struct shared_pages *all) {
+/* `sibling` is the wanted low part of the number (see SIBLING_SPACES). A number is used again as
+ * late as possible, since its old lines may linger in the caches. */
+static uint64_t free_space(struct shared_pages *all, uint64_t sibling) {
+    for (size_t tries = 0; tries < SIBLING_SPACES; tries++) {
+        uint64_t low = (sibling + tries) % SIBLING_SPACES;
+        if (all->spaces_begun[low] < SPACES / SIBLING_SPACES)
+            return low + (uint64_t)SIBLING_SPACES * all->spaces_begun[low]++;
+    }
     for (size_t tries = 0; tries < SPACES && all->space_uses[all->next_space % SPACES]; tries++)
         all->next_space++;
-    uint64_t space = all->next_space++ % SPACES;
-    all->space_uses[space]++;
-    return space;
+    return all->next_space++ % SPACES;
+}
+
+static bool take_space(struct page_table *table, struct error *error) {
+    struct shared_pages *all = table->all;
+    uint64_t *siblings = map_add(&all->processes_by_program, table->program / 2, error);
+    if (!siblings)
+        return false;
+    table->space = free_space(all, (*siblings)++);
+    all->space_uses[table->space]++;
+    return true;
 }
 
 static bool hold_name(struct page_table *table, uint64_t page, uint64_t name, struct error *error) {
@@ -93,7 +120,7 @@ static bool hold_name(struct page_table *table, uint64_t page, uint64_t name, st
         return false;
     }
     *entry = name;
-    table->all->space_uses[name >> SPACE_SHIFT] += (*holders)++ == 0;
+    table->all->space_uses[name >> POSITION_BITS] += (*holders)++ == 0;
     return true;
 }
 
@@ -102,17 +129,21 @@ static void release_name(struct shared_pages *all, uint64_t name) {
     if (!holders || --*holders)
         return;
     map_remove(&all->holders, name);
-    all->space_uses[name >> SPACE_SHIFT]--;
+    all->space_uses[name >> POSITION_BITS]--;
 }
 
-struct page_table *page_table_new(struct shared_pages *all, bool is_alone, struct error *error) {
+struct page_table *page_table_new(struct shared_pages *all, uint64_t program, struct error *error) {
     struct page_table *table = allocate(1, sizeof *table, error);
     if (!table)
         return NULL;
     table->all = all;
-    table->space = take_space(all);
-    table->is_plain = is_alone;
-    return table;
+    table->number = all->table_count++;
+    table->program = program;
+    table->layout.is_random = all->places_pages;
+    if (take_space(table, error))
+        return table;
+    free(table);
+    return NULL;
 }
 
 void page_table_delete(struct page_table *table) {
@@ -124,54 +155,9 @@ void page_table_delete(struct page_table *table) {
     }
     table->all->space_uses[table->space]--;
     map_free(&table->renamed);
+    page_layout_free(&table->layout);
     free(table->mappings.list.items);
     free(table);
-}
-
-/* The index of the first range that ends after the page. */
-static size_t range_index(const struct mapped_ranges *ranges, uint64_t page) {
-    size_t low = 0, high = ranges->list.count;
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-        if (ranges->list.items[middle].end > page)
-            high = middle;
-        else
-            low = middle + 1;
-    }
-    return low;
-}
-
-static const struct mapped_range *range_at(const struct mapped_ranges *ranges, uint64_t page) {
-    size_t index = range_index(ranges, page);
-    return index < ranges->list.count && ranges->list.items[index].first <= page
-               ? &ranges->list.items[index]
-               : NULL;
-}
-
-/* Puts `range` in place of what it overlaps. If its `origin` is 0, that leaves a gap. */
-static bool replace_range(struct mapped_ranges *ranges, struct mapped_range range,
-                          struct error *error) {
-    if (!array_reserve(&ranges->list, ranges->list.count + 2, error))
-        return false;
-    struct mapped_range *items = ranges->list.items, pieces[3];
-    size_t from = range_index(ranges, range.first), to = from, count = 0;
-    while (to < ranges->list.count && items[to].first < range.end)
-        to++;
-    if (from < to && items[from].first < range.first) {
-        pieces[count] = items[from];
-        pieces[count++].end = range.first;
-    }
-    if (range.origin)
-        pieces[count++] = range;
-    if (from < to && items[to - 1].end > range.end) {
-        pieces[count] = items[to - 1];
-        pieces[count].origin += range.end - pieces[count].first;
-        pieces[count++].first = range.end;
-    }
-    memmove(items + from + count, items + to, (ranges->list.count - to) * sizeof *items);
-    memcpy(items + from, pieces, count * sizeof *items);
-    ranges->list.count += count - (to - from);
-    return true;
 }
 
 static void forget_renamed(struct page_table *table, uint64_t page) {
@@ -182,7 +168,7 @@ static void forget_renamed(struct page_table *table, uint64_t page) {
     map_remove(&table->renamed, page);
 }
 
-static bool remap(struct page_table *table, struct mapped_range range, struct error *error) {
+static bool remap(struct page_table *table, struct page_range range, struct error *error) {
     uint64_t pages = range.end - range.first;
     if (pages < table->renamed.capacity) {
         for (uint64_t page = range.first; page < range.end; page++)
@@ -195,59 +181,123 @@ static bool remap(struct page_table *table, struct mapped_range range, struct er
                 forget_renamed(table, *key_plus_one - 1);
         }
     }
-    for (uint64_t i = 0; !table->is_plain && i < min_u64(pages, RECENT_PAGES); i++)
-        table->recent[(range.first + i) % RECENT_PAGES] = (struct recent_page){0};
-    return replace_range(&table->mappings, range, error);
+    for (uint64_t i = 0; i < min_u64(pages, RECENT_PAGES); i++)
+        memset(table->recent[(range.first + i) % RECENT_PAGES], 0, sizeof *table->recent);
+    range.detail |= pages << SIZE_SHIFT;
+    return page_ranges_set(&table->mappings, range, error);
+}
+
+static struct mapped_file *file_of(const struct shared_pages *all, const struct page_range *range) {
+    return &all->files.items[range->origin >> POSITION_BITS];
+}
+
+/* Shared anonymous memory is a new file each time. */
+static bool find_file(struct page_table *table, uint64_t file, uint64_t *index,
+                      struct error *error) {
+    struct shared_pages *all = table->all;
+    uint64_t unknown = 0,
+             *known = file ? map_add(&all->file_indexes, file & (UINT64_MAX / 2), error) : &unknown;
+    if (!known ||
+        (!*known && !array_push(&all->files, (struct mapped_file){.mapper = table->number}, error)))
+        return false;
+    *known = *known ? *known : all->files.count;
+    *index = *known - 1;
+    if (all->files.items[*index].mapper != table->number)
+        all->files.items[*index].mapper = SEVERAL_MAPPERS;
+    return true;
 }
 
 bool page_table_map(struct page_table *table, struct mapping mapping, struct error *error) {
-    struct mapped_range range = {.first = page_of(mapping.address),
-                                 .end = end_page_of(mapping.address, mapping.bytes),
-                                 .is_shared = mapping.is_shared,
-                                 .is_writable = mapping.is_writable};
-    if (!mapping.file && mapping.is_shared)
-        mapping.file = ++table->all->anonymous_files;
-    /* Each file starts at a random place in the lower half of its space, 2^47 bytes, so that files
-     * are most unlikely to overlap. */
-    if (mapping.file) {
-        uint64_t half = UINT64_C(1) << (SPACE_SHIFT - 1);
-        uint64_t start = random_next(&(struct random){mapping.file}) % half;
-        range.origin = own_name(FILE_SPACE, (start + page_of(mapping.offset)) % half);
+    struct page_range range = {.first = page_of(mapping.address),
+                               .end = end_page_of(mapping.address, mapping.bytes)};
+    uint64_t index;
+    if (!table->all->renames || range.end <= range.first ||
+        (range.end - range.first) >> FILE_PAGE_BITS)
+        return true;
+    if (mapping.file || mapping.is_shared) {
+        if (!find_file(table, mapping.file, &index, error))
+            return false;
+        range.origin =
+            index << POSITION_BITS | page_of(mapping.offset) % (UINT64_C(1) << FILE_PAGE_BITS);
+        range.detail = IS_FILE | (mapping.is_shared ? IS_SHARED : 0);
     }
-    return range.end <= range.first || remap(table, range, error);
+    return remap(table, range, error);
 }
 
 bool page_table_move(struct page_table *table, uint64_t from, uint64_t address, uint64_t bytes,
                      struct error *error) {
-    const struct mapped_range *old = range_at(&table->mappings, page_of(from));
-    struct mapped_range range = old ? *old : (struct mapped_range){0};
-    if (old)
-        range.origin += page_of(from) - old->first;
-    else if (from == address)
+    const struct page_range *old = page_ranges_find(&table->mappings, page_of(from));
+    struct page_range range = {.first = page_of(address), .end = end_page_of(address, bytes)};
+    if (!table->all->renames || range.end <= range.first ||
+        (range.end - range.first) >> FILE_PAGE_BITS)
         return true;
-    range.first = page_of(address);
-    range.end = end_page_of(address, bytes);
-    return range.end <= range.first || remap(table, range, error);
+    if (old && (old->detail & IS_FILE)) {
+        range.origin = page_number_in(old, page_of(from));
+        range.detail = old->detail & (IS_FILE | IS_SHARED);
+    }
+    return remap(table, range, error);
+}
+
+/* The heap, the stack and the program's zeroed variables are in no mapping, and keep their
+ * addresses. */
+static bool private_name(struct page_table *table, const struct page_range *range, uint64_t page,
+                         uint64_t *name, struct error *error) {
+    uint64_t position = page;
+    if (range && !page_layout_private(&table->layout, *range, range->detail >> SIZE_SHIFT, page,
+                                      &position, error))
+        return false;
+    *name = own_name(table, position);
+    return true;
+}
+
+/* Names a page of a file that has none yet, and with it as many others as can be. */
+static bool name_file_part(struct page_table *table, const struct page_range *range, uint64_t page,
+                           struct error *error) {
+    struct shared_pages *all = table->all;
+    struct page_range in_file = {
+        .first = range->origin, .end = page_number_in(range, range->end), .origin = range->first};
+    struct page_range part =
+        page_ranges_gap(&all->file_parts, in_file, page_number_in(range, page));
+    bool keeps_address = false;
+    uint64_t position;
+    all->space_uses[table->space]++;
+    if (all->file_parts.list.count < MOST_FILE_PARTS &&
+        !page_layout_take_addresses(&table->layout, part.origin, page_number_in(&part, part.end),
+                                    &keeps_address, error))
+        return false;
+    if (keeps_address) {
+        part.origin = own_name(table, part.origin);
+        return page_ranges_set(&all->file_parts, part, error);
+    }
+    if (!page_layout_file(&table->layout, range->detail >> SIZE_SHIFT, &position, error))
+        return false;
+    file_of(all, range)->start = own_name(table, position);
+    return true;
+}
+
+static bool file_name(struct page_table *table, const struct page_range *range, uint64_t page,
+                      uint64_t *name, struct error *error) {
+    const struct shared_pages *all = table->all;
+    uint64_t in_file = page_number_in(range, page);
+    if (!file_of(all, range)->start && !page_ranges_find(&all->file_parts, in_file) &&
+        !name_file_part(table, range, page, error))
+        return false;
+    const struct page_range *part = page_ranges_find(&all->file_parts, in_file);
+    *name = part ? page_number_in(part, in_file)
+                 : file_of(all, range)->start + in_file % (UINT64_C(1) << FILE_PAGE_BITS);
+    /* A process may have kept that name for its private copy. */
+    *name ^= map_find(&all->holders, *name) ? SPARE_POSITION_BIT : 0;
+    return true;
 }
 
 bool page_table_lend(struct page_table *table, uint64_t address, uint64_t bytes,
                      struct error *error) {
-    for (uint64_t page = page_of(address); page < end_page_of(address, bytes); page++) {
-        /* Which pages of a file a plain table has written is not known, so all count as written. */
-        const struct mapped_range *range = range_at(&table->mappings, page);
-        bool is_private = !range || (table->is_plain && !range->is_shared);
-        if (is_private && !map_find(&table->renamed, page) &&
-            !hold_name(table, page, own_name(table->space, page), error))
-            return false;
-    }
-    return true;
-}
-
-static bool copy_ranges(struct mapped_ranges *to, const struct mapped_ranges *from,
-                        struct error *error) {
-    to->list.count = 0;
-    for (size_t i = 0; i < from->list.count; i++) {
-        if (!array_push(&to->list, from->list.items[i], error))
+    for (uint64_t page = page_of(address), name;
+         table->all->renames && page < end_page_of(address, bytes); page++) {
+        const struct page_range *range = page_ranges_find(&table->mappings, page);
+        if (!(range && (range->detail & IS_FILE)) && !map_find(&table->renamed, page) &&
+            !(private_name(table, range, page, &name, error) &&
+              hold_name(table, page, name, error)))
             return false;
     }
     return true;
@@ -255,19 +305,21 @@ static bool copy_ranges(struct mapped_ranges *to, const struct mapped_ranges *fr
 
 struct page_table *page_table_fork(struct page_table *parent, struct error *error) {
     struct shared_pages *all = parent->all;
-    if (parent->is_plain) {
-        if (!copy_ranges(&all->first_mappings, &parent->mappings, error))
-            return NULL;
-        all->first_space = parent->space;
-        all->space_uses[parent->space]++;
-        parent->is_plain = false;
-    }
     /* The lent pages keep their names, so the parent needs new ones for its own copies. */
-    all->space_uses[parent->space]--;
-    parent->space = take_space(all);
+    uint64_t old_space = parent->space;
+    if (all->renames) {
+        if (!take_space(parent, error))
+            return NULL;
+        all->space_uses[old_space]--;
+    }
     memset(parent->recent, 0, sizeof parent->recent);
-    struct page_table *child = page_table_new(all, false, error);
-    bool ok = child && copy_ranges(&child->mappings, &parent->mappings, error) &&
+    for (size_t i = 0; i < parent->mappings.list.count; i++) {
+        if (parent->mappings.list.items[i].detail & IS_FILE)
+            file_of(all, &parent->mappings.list.items[i])->mapper = SEVERAL_MAPPERS;
+    }
+    struct page_table *child = page_table_new(all, parent->program, error);
+    bool ok = child && page_ranges_copy(&child->mappings, &parent->mappings, error) &&
+              page_layout_copy(&child->layout, &parent->layout, error) &&
               map_reserve(&child->renamed, parent->renamed.count, error);
     for (size_t i = 0; ok && i < parent->renamed.capacity; i++) {
         const struct map_entry *entry = &parent->renamed.entries[i];
@@ -279,43 +331,40 @@ struct page_table *page_table_fork(struct page_table *parent, struct error *erro
     return NULL;
 }
 
-static uint64_t name_in_file(const struct shared_pages *all, const struct mapped_range *range,
-                             uint64_t page) {
-    uint64_t name = range->origin + (page - range->first);
-    for (size_t i = 0; i < all->first_mappings.list.count; i++) {
-        const struct mapped_range *first = &all->first_mappings.list.items[i];
-        if (name - first->origin < first->end - first->first &&
-            (first->is_shared || !first->is_writable))
-            return own_name(all->first_space, first->first + (name - first->origin));
-    }
-    return name;
+/* Makes the page private. The kernel's copying is not traced, so a new name would make its lines
+ * cold. It keeps its `name` unless another process may be using that. */
+static bool copy_on_write(struct page_table *table, const struct page_range *range, uint64_t page,
+                          uint64_t *name, struct error *error) {
+    bool is_file = range && (range->detail & IS_FILE);
+    bool keeps_name = is_file && file_of(table->all, range)->mapper == table->number &&
+                      !map_find(&table->all->holders, *name);
+    forget_renamed(table, page);
+    return (keeps_name || private_name(table, range, page, name, error)) &&
+           (!is_file || hold_name(table, page, *name, error));
 }
 
-/* Fills in the page's entry of `recent`, after giving the page a private copy if need be. */
+/* Fills in the page's entries of `recent`, after giving the page a private copy if need be. */
 static bool look_up(struct page_table *table, uint64_t page, bool is_write, struct error *error) {
     const uint64_t *renamed = map_find(&table->renamed, page);
-    const struct mapped_range *range = range_at(&table->mappings, page);
-    uint64_t name = renamed ? *renamed
-                    : range ? name_in_file(table->all, range, page)
-                            : own_name(table->space, page);
+    const struct page_range *range = page_ranges_find(&table->mappings, page);
+    bool is_file = range && (range->detail & IS_FILE);
+    uint64_t name = renamed ? *renamed : 0;
+    if (!renamed && !(is_file ? file_name : private_name)(table, range, page, &name, error))
+        return false;
     const uint64_t *holders = renamed ? map_find(&table->all->holders, name) : NULL;
-    bool write_copies = holders ? *holders > 1 : range && !range->is_shared;
-    if (is_write && write_copies) {
-        name = own_name(table->space, page);
-        forget_renamed(table, page);
-        if (range && !hold_name(table, page, name, error))
-            return false;
-    }
-    table->recent[page % RECENT_PAGES] =
-        (struct recent_page){.pages = {page + 1, is_write || !write_copies ? page + 1 : 0},
-                             .change = (page ^ name) << SHARED_PAGE_SHIFT};
+    bool write_copies = holders ? *holders > 1 : is_file && !(range->detail & IS_SHARED);
+    if (is_write && write_copies && !copy_on_write(table, range, page, &name, error))
+        return false;
+    struct recent_page *recent = table->recent[page % RECENT_PAGES];
+    recent[0] = (struct recent_page){page + 1, (page ^ name) << SHARED_PAGE_SHIFT};
+    recent[1] = is_write || !write_copies ? recent[0] : (struct recent_page){0};
     return true;
 }
 
 bool page_table_write(struct page_table *table, uint64_t address, uint64_t bytes,
                       struct error *error) {
-    for (uint64_t page = page_of(address); !table->is_plain && page < end_page_of(address, bytes);
-         page++) {
+    for (uint64_t page = page_of(address);
+         table->all->renames && page < end_page_of(address, bytes); page++) {
         if (!look_up(table, page, true, error))
             return false;
     }
@@ -324,19 +373,22 @@ bool page_table_write(struct page_table *table, uint64_t address, uint64_t bytes
 
 bool page_table_rename(struct page_table *table, struct batch *batch, uint64_t *restrict names,
                        struct error *error) {
-    batch->space = table->is_plain ? address_space(table->space) : 0;
-    if (table->is_plain)
+    batch->space = table->all->renames ? 0 : address_space(table->space);
+    if (!table->all->renames)
         return true;
     const uint64_t *addresses = batch->addresses;
     const uint32_t *infos = batch->infos;
+#pragma GCC unroll 4
     for (size_t i = 0, count = batch->count; i < count; i++) {
         uint64_t address = addresses[i], page = page_of(address);
-        bool is_write = access_writes(infos[i]);
-        const struct recent_page *recent = &table->recent[page % RECENT_PAGES];
-        __builtin_prefetch(addresses + i + PREFETCH_ACCESSES);
-        if (__builtin_expect(recent->pages[is_write] != page + 1, 0) &&
-            !look_up(table, page, is_write, error))
-            return false;
+        /* Every hint looks like a write here, and look_up is told the truth. */
+        const struct recent_page *recent =
+            &table->recent[page % RECENT_PAGES][infos[i] & ACCESS_WRITE];
+        if (__builtin_expect(recent->page_plus_one != page + 1, 0)) {
+            if (!look_up(table, page, access_writes(infos[i]), error))
+                return false;
+            recent = table->recent[page % RECENT_PAGES];
+        }
         names[i] = address ^ recent->change;
     }
     batch->addresses = names;

@@ -2,15 +2,16 @@
  * lines in a cache. That address is the page's "name".
  *
  *     a page that is                         is named by
- *     private and anonymous                  its process's space and its own address
- *     of a file or of shared memory          the file and the offset
+ *     private and anonymous                  its process's space, and its position there
+ *     of a file or of shared memory          the same, in the process that touched that part first
  *     private, and in use at a fork          the name that it had then ("lent")
  *
- * A write to a lent page, or to a private mapping of a file, gives the page a private name, as
- * copy-on-write does. The last process to hold a lent page keeps its name.
+ * page_layout.h explains positions. So a file's page has one name wherever it is mapped, and a
+ * process has the same layout whether or not a wrapper started it.
  *
- * A process that starts alone shares nothing, and its pages keep their own addresses until it
- * forks. The parts of files that it has mapped by then keep those names, in all processes. */
+ * A write to a lent page, or to a private mapping of a file, gives the page a private name, as
+ * copy-on-write does. The last process to hold a lent page keeps its name, and so does the only
+ * process that has mapped a file. */
 #pragma once
 
 #include "analysis/trace/stream.h"
@@ -25,15 +26,18 @@ struct mapping {
     uint64_t address, bytes;
     uint64_t file;   /* any number that is the same for the same file; 0 for anonymous memory */
     uint64_t offset; /* in the file */
-    bool is_shared, is_writable;
+    bool is_shared;
 };
 
-struct shared_pages *shared_pages_new(struct error *error);
+/* `places_pages` says that the machine places pages at random. Without `renames`, each page's name
+ * is its process's space and its address, and nothing is shared. */
+struct shared_pages *shared_pages_new(bool renames, bool places_pages, struct error *error);
 /* Its tables must have been deleted. */
 void shared_pages_delete(struct shared_pages *all);
 
-/* For a process that has just executed a program. */
-struct page_table *page_table_new(struct shared_pages *all, bool is_alone, struct error *error);
+/* For a process that has just executed a program. `program` is any number that is the same for the
+ * same program. */
+struct page_table *page_table_new(struct shared_pages *all, uint64_t program, struct error *error);
 void page_table_delete(struct page_table *table);
 
 /* The mapping replaces whatever was at its addresses. */

@@ -86,6 +86,11 @@ static inline uint64_t address_space(uint64_t number) {
     return number << 48;
 }
 
+/* Random placement looks only at a space's number modulo this. That part counts the processes of
+ * one program, so they get different frames, while a wrapper before a program changes none of its
+ * frames. */
+enum { SIBLING_SPACES = 256 };
+
 /* The location of the instruction that made access `index`, or 0 if it is unknown. */
 static inline uint64_t batch_location(const struct batch *batch, size_t index) {
     size_t site = batch->infos[index] >> ACCESS_SITE_SHIFT;

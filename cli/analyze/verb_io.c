@@ -136,6 +136,7 @@ static bool start_program(struct job *job, struct job_input *input, struct error
                                     .instruction_refs = job->config.instruction_refs,
                                     .stretch = &job->stretch,
                                     .cores = job->config.cores,
+                                    .places_pages = job->config.places_pages,
                                     .owners = job->owners,
                                     .for_out_of_order = job->config.timing == OUT_OF_ORDER};
     input->launch = session_launch(input->argv);

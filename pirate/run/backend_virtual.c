@@ -28,7 +28,8 @@ static struct stream *open_traced(void *context, struct error *error) {
     struct trace_options options = {.line_bytes = request->sim.line_bytes,
                                     .instruction_refs = request->sim.instruction_refs,
                                     .stretch = &points,
-                                    .cores = request->sim.cores};
+                                    .cores = request->sim.cores,
+                                    .places_pages = request->sim.places_pages};
     return tracer_open(&request->launch, &options, error);
 }
 

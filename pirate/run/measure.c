@@ -75,6 +75,7 @@ bool measurement_trace(struct measurement *measurement, const struct plan *plan,
                                     .instruction_refs = request->sim.instruction_refs,
                                     .stretch = &request->stretch,
                                     .cores = request->sim.cores,
+                                    .places_pages = request->sim.places_pages,
                                     .for_out_of_order =
                                         attributor && request->sim.timing == OUT_OF_ORDER,
                                     .owners = attributor ? attributor_owners(attributor) : NULL};

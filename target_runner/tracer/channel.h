@@ -93,7 +93,7 @@ struct channel_change {
 /* As struct mapping, in shared_pages.h. */
 struct channel_range {
     uint64_t address, bytes, file, offset;
-    uint32_t is_shared, is_writable;
+    uint32_t is_shared;
 };
 
 /* How many of a slot's accesses and instructions come before some point. */

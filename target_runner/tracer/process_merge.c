@@ -20,11 +20,12 @@ bool process_merge_init(struct process_merge *self, const struct trace_options *
                         struct error *error) {
     self->keeps_order = options->cores == 1;
     self->horizon = self->keeps_order ? NO_HORIZON : 0;
-    self->shares_pages = options->line_bytes <= 1 << SHARED_PAGE_SHIFT;
     self->finder.owners = options->owners;
     self->finder.modules = &self->set.stream->modules;
     self->merge = merge_new(options->cores, error);
-    self->pages = self->merge ? shared_pages_new(error) : NULL;
+    self->pages = self->merge ? shared_pages_new(options->line_bytes <= 1 << SHARED_PAGE_SHIFT,
+                                                 options->places_pages, error)
+                              : NULL;
     return self->pages != NULL;
 }
 
@@ -91,11 +92,10 @@ static bool settle_in(struct process_merge *self, struct traced_process *process
         birth->pages = NULL;
         birth->owners = NULL;
         forget_birth(self, i);
-        if (process->pages)
-            return true;
+        return true;
     }
-    bool is_alone = self->set.processes.count + self->births.count == 1;
-    process->pages = page_table_new(self->pages, is_alone || !self->shares_pages, error);
+    /* A program's first slot tells of the mapping of its own file. */
+    process->pages = page_table_new(self->pages, slot->range.file, error);
     return process->pages != NULL;
 }
 
@@ -104,7 +104,7 @@ static bool expect_child(struct process_merge *self, struct traced_process *pare
     if (!array_reserve(&self->births, self->births.count + 1, error))
         return false;
     struct birth birth = {.ticket = ++self->tickets, .time = time, .since_ns = now_ns()};
-    if (self->shares_pages && !(birth.pages = page_table_fork(parent->pages, error)))
+    if (!(birth.pages = page_table_fork(parent->pages, error)))
         return false;
     if (parent->owners && !(birth.owners = owner_map_copy(parent->owners, error))) {
         page_table_delete(birth.pages);
@@ -125,7 +125,7 @@ static bool follow_pages(struct page_table *pages, const struct channel_slot *sl
     case MARK_MAP:
         return page_table_map(pages,
                               (struct mapping){range->address, range->bytes, range->file,
-                                               range->offset, range->is_shared, range->is_writable},
+                                               range->offset, range->is_shared},
                               error);
     case MARK_MOVE:
         return page_table_move(pages, range->offset, range->address, range->bytes, error);
@@ -227,7 +227,7 @@ static bool read_slot(struct process_merge *self, struct traced_process *process
     timing->horizon = max_u64(timing->horizon, slot.horizon + timing->offset);
     timing->awaited_since_ns = 0;
     if (slot.mark == MARK_FORK ? !expect_child(self, process, news->end, error)
-                               : self->shares_pages && !follow_pages(process->pages, &slot, error))
+                               : !follow_pages(process->pages, &slot, error))
         return false;
     if (!self->keeps_order)
         find_earliest(self);

@@ -14,6 +14,7 @@ struct trace_options {
     const struct stretch *stretch; /* may be NULL */
     size_t cores; /* as for merge_new. With 1, threads and processes come in the turns that they
                      took */
+    bool places_pages;     /* the machine does, at random (page_layout.h) */
     bool for_out_of_order; /* batches have links and hints */
     struct owners *owners; /* if not NULL, batches have owners, which are added here */
 };

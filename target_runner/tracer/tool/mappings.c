@@ -22,10 +22,7 @@ enum {
 
 static void tell_mapping(struct tracer *tracer, Addr address, SizeT bytes, Bool is_shared) {
     const NSegment *segment = VG_(am_find_nsegment)(address);
-    struct channel_range range = {.address = address,
-                                  .bytes = bytes,
-                                  .is_shared = is_shared,
-                                  .is_writable = segment && segment->hasW};
+    struct channel_range range = {.address = address, .bytes = bytes, .is_shared = is_shared};
     /* A mapping of the character device /dev/zero is anonymous memory. */
     if (segment && segment->kind == SkFileC && !VKI_S_ISCHR(segment->mode)) {
         range.file = FILE_ID | (segment->dev * 0x9e3779b97f4a7c15ULL + segment->ino);

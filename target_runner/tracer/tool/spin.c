@@ -170,17 +170,22 @@ static Bool has_changed(const struct polled *polled) {
     return polled->is_known && polled->value != value_at(polled->address, polled->info);
 }
 
-/* Returns False if the thread has changed a value that is not on its stack. */
-static Bool reread_polled(const struct tracer *tracer, struct spin_state *state) {
+/* What a thread has done to the polled values that are not on its stack. */
+enum own_writes { CHANGED_NONE, MAY_HAVE_CHANGED, CHANGED_SOME };
+
+static enum own_writes reread_polled(const struct tracer *tracer, struct spin_state *state) {
+    enum own_writes writes = CHANGED_NONE;
     for (struct polled *polled = state->polled; polled < state->polled + state->polled_count;
          polled++) {
-        if (polled->is_written && has_changed(polled) && !is_near_stack(tracer, polled->address))
-            return False;
+        Bool is_own = polled->is_written && !is_near_stack(tracer, polled->address);
+        if (is_own && has_changed(polled))
+            return CHANGED_SOME;
+        writes = is_own && !polled->is_known ? MAY_HAVE_CHANGED : writes;
         state->was_signalled |= !polled->is_written && has_changed(polled);
         polled->value = value_at(polled->address, polled->info);
         polled->is_known = True;
     }
-    return True;
+    return writes;
 }
 
 Bool spin_awaits_change(const struct spin_state *state) {
@@ -223,10 +228,13 @@ void spin_at_checkpoint(struct tracer *tracer) {
     struct spin_state *state = own_state(tracer);
     if (!spin_is_possible(tracer) || round_instructions(tracer) < CHECKPOINT_INSTRUCTIONS / 2)
         return;
-    if (!add_polled(tracer, state) || !state->polled_count || !reread_polled(tracer, state)) {
+    enum own_writes writes = add_polled(tracer, state) && state->polled_count
+                                 ? reread_polled(tracer, state)
+                                 : CHANGED_SOME;
+    if (writes == CHANGED_SOME)
         spin_end_polling(tracer);
+    if (writes != CHANGED_NONE)
         return;
-    }
     ULong sum = 0;
     for (UInt i = 0; i < state->polled_count; i++)
         sum = add_linearly(sum, state->polled[i].value);
