@@ -23,5 +23,5 @@ void far_log_begin(struct far_log *log, const struct engine_batch *given) {
 void far_log_end(struct far_log *log) {
     struct miss_plan *plan = log->plans[log->given->batch.core];
     if (plan)
-        log->end = miss_plan_pass(plan, log->given->batch.count, log->end);
+        log->end = miss_plan_end(plan, log->end);
 }

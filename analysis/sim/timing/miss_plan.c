@@ -3,6 +3,8 @@
 #include "common/numbers.h"
 #include "common/random.h"
 
+#include <string.h>
+
 enum {
     /* How far a chain of loads is followed: in links, and in accesses back from a load to its
        store. */
@@ -28,28 +30,38 @@ void miss_plan_begin(struct miss_plan *plan, const struct sim_config *config,
     plan->position += batch->count ? 0 : ticks;
 }
 
-static uint64_t line_of(const struct miss_plan *plan, size_t index) {
-    return (plan->batch->addresses[index] ^ plan->batch->space) >> plan->line_shift;
+/* These three take an index in the batch, or a negative one for the accesses before it. */
+static uint64_t address_at(const struct miss_plan *plan, ptrdiff_t index) {
+    return index < 0 ? plan->tail.addresses[TAIL_ACCESSES + index]
+                     : plan->batch->addresses[index] ^ plan->batch->space;
+}
+
+static uint32_t info_at(const struct miss_plan *plan, ptrdiff_t index) {
+    return index < 0 ? plan->tail.infos[TAIL_ACCESSES + index] : plan->batch->infos[index];
+}
+
+static uint8_t link_at(const struct miss_plan *plan, ptrdiff_t index) {
+    return index < 0 ? plan->tail.links[TAIL_ACCESSES + index] : plan->batch->links[index];
 }
 
 static struct recent_line *recent_of(struct miss_plan *plan, uint64_t line) {
     return &plan->recent[line * UINT64_C(0x9e3779b97f4a7c15) >> 32 & (RECENT_LINES - 1)];
 }
 
-/* How many far accesses back the line of this access was asked for, or 0 if it was not lately. */
-static uint8_t distance_to_fetch(struct miss_plan *plan, size_t index) {
-    uint64_t line = line_of(plan, index);
+/* How many far accesses back the line was asked for, or 0 if it was not lately. */
+static uint8_t distance_to_fetch(struct miss_plan *plan, uint64_t line) {
     const struct recent_line *recent = recent_of(plan, line);
     uint64_t distance = plan->count + 1 - recent->number;
     return (uint8_t)(recent->line == line && recent->number && distance <= FAR_HISTORY ? distance
                                                                                        : 0);
 }
 
-/* The store that gave this load its value a moment ago, or else the load itself. */
-static size_t source_of(const struct batch *batch, size_t load) {
-    for (size_t i = load, first = load - min_u64(load, FORWARDING_ACCESSES); i-- > first;) {
-        if (batch->addresses[i] == batch->addresses[load] &&
-            (batch->infos[i] & ACCESS_KIND_MASK) == ACCESS_WRITE)
+/* The store from `first` on that gave this load its value, or else the load itself. */
+static ptrdiff_t source_of(const struct miss_plan *plan, ptrdiff_t load, ptrdiff_t first) {
+    uint64_t address = address_at(plan, load);
+    first = first > load - FORWARDING_ACCESSES ? first : load - FORWARDING_ACCESSES;
+    for (ptrdiff_t i = load; i-- > first;) {
+        if (address_at(plan, i) == address && (info_at(plan, i) & ACCESS_KIND_MASK) == ACCESS_WRITE)
             return i;
     }
     return load;
@@ -57,21 +69,23 @@ static size_t source_of(const struct batch *batch, size_t load) {
 
 /* Follows the links back through loads that hit, and through memory, to the latest load whose line
  * came from afar. A load from a line that is still on its way waits as long as the miss itself. */
-static uint8_t find_parent(struct miss_plan *plan, size_t index) {
-    const struct batch *batch = plan->batch;
-    size_t horizon = index - min_u64(index, (size_t)(plan->window / plan->ticks_per_access) + 1);
+static uint8_t find_parent(struct miss_plan *plan, size_t start) {
+    ptrdiff_t index = (ptrdiff_t)start,
+              first =
+                  index - (ptrdiff_t)min_u64(start + plan->tail.count,
+                                             (size_t)(plan->window / plan->ticks_per_access) + 1);
     uint8_t parent = 0;
-    for (int step = 0; batch->links && step < LONGEST_CHAIN; step++) {
-        size_t link = batch->links[index];
-        if (!link || link > index - horizon)
+    for (int step = 0; plan->batch->links && step < LONGEST_CHAIN; step++) {
+        ptrdiff_t link = link_at(plan, index);
+        if (!link || index - link < first)
             break;
         index -= link;
-        uint8_t distance = distance_to_fetch(plan, index);
+        uint8_t distance = distance_to_fetch(plan, address_at(plan, index) >> plan->line_shift);
         parent = distance && (!parent || distance < parent) ? distance : parent;
         /* A line from long ago has arrived, and the chain may still lead to a later miss. */
         if (parent && plan->count - parent >= plan->retired_count)
             break;
-        index = max_u64(source_of(batch, index), horizon);
+        index = source_of(plan, index, first);
     }
     return parent;
 }
@@ -111,17 +125,41 @@ struct far_access *miss_plan_pass(struct miss_plan *plan, size_t index, struct f
         /* One test of both, since the host can predict that it fails, but not each half. */
         if ((recent->line ^ line) | !recent->awaits_use)
             continue;
-        if ((batch->infos[i] & ACCESS_KIND_MASK) != ACCESS_READ || !distance_to_fetch(plan, i))
+        if ((batch->infos[i] & ACCESS_KIND_MASK) != ACCESS_READ || !distance_to_fetch(plan, line))
             continue;
         recent->awaits_use = false;
 
         *out = (struct far_access){.kind = FAR_USE,
                                    .core = (uint8_t)batch->core,
                                    .busy_cores = (uint8_t)(batch->other_busy_cores + 1)};
-        add_with_parent(plan, i, out++, distance_to_fetch(plan, i));
+        add_with_parent(plan, i, out++, distance_to_fetch(plan, line));
     }
     if (index > plan->passed)
         pass_time(plan, index);
+    return out;
+}
+
+static void extend_tail(struct batch_tail *tail, const struct batch *batch) {
+    size_t added = min_u64(batch->count, TAIL_ACCESSES), kept = TAIL_ACCESSES - added,
+           from = batch->count - added;
+    memmove(tail->addresses, tail->addresses + added, kept * sizeof *tail->addresses);
+    memmove(tail->infos, tail->infos + added, kept * sizeof *tail->infos);
+    memmove(tail->links, tail->links + added, kept);
+    for (size_t i = 0; i < added; i++)
+        tail->addresses[kept + i] = batch->addresses[from + i] ^ batch->space;
+    memcpy(tail->infos + kept, batch->infos + from, added * sizeof *tail->infos);
+    memcpy(tail->links + kept, batch->links + from, added);
+    tail->count = min_u64(tail->count + added, TAIL_ACCESSES);
+}
+
+struct far_access *miss_plan_end(struct miss_plan *plan, struct far_access *out) {
+    out = miss_plan_pass(plan, plan->batch->count, out);
+    /* Only a far access that is still in the window can be a parent. */
+    double last = plan->positions[(plan->count - 1) % COUNT_OF(plan->positions)];
+    if (plan->batch->links && plan->count && last + plan->window > plan->position)
+        extend_tail(&plan->tail, plan->batch);
+    else
+        plan->tail.count = 0;
     return out;
 }
 
@@ -140,7 +178,7 @@ static bool misses_tlb(struct miss_plan *plan, size_t index) {
 
 void miss_plan_add(struct miss_plan *plan, size_t index, uint64_t serial,
                    struct far_access *access) {
-    uint64_t line = line_of(plan, index);
+    uint64_t line = address_at(plan, (ptrdiff_t)index) >> plan->line_shift;
     add_with_parent(plan, index, access,
                     access->kind == FAR_REMOVAL ? 0 : find_parent(plan, index));
     access->misses_tlb = access->kind != FAR_REMOVAL && misses_tlb(plan, index);

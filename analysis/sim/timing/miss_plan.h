@@ -5,7 +5,7 @@
 #include "analysis/sim/timing/base_time.h"
 #include "analysis/sim/timing/far_access.h"
 
-enum { RECENT_LINES = 512, TLB_WAYS = 8 };
+enum { RECENT_LINES = 512, TLB_WAYS = 8, TAIL_ACCESSES = 128 };
 
 /* The plan of one core. All zeroes is a core that has done nothing. */
 struct miss_plan {
@@ -17,6 +17,15 @@ struct miss_plan {
     unsigned line_shift;
     double window;
     uint32_t tlb_sets;
+
+    /* A chain of loads goes on from one batch to the next, so the accesses before the batch are
+     * kept. The last `count` items of each array are in use. */
+    struct batch_tail {
+        size_t count;
+        uint64_t addresses[TAIL_ACCESSES];
+        uint32_t infos[TAIL_ACCESSES];
+        uint8_t links[TAIL_ACCESSES];
+    } tail;
 
     double advance;  /* the base time since the last far access */
     double position; /* the ticks so far */
@@ -39,6 +48,9 @@ void miss_plan_begin(struct miss_plan *plan, const struct sim_config *config,
 /* Passes the accesses before `index` as served by the private caches. Writes any FAR_USE among them
  * to `out`, and returns the end of what it wrote. There is at most one for each FAR_PREFETCH. */
 struct far_access *miss_plan_pass(struct miss_plan *plan, size_t index, struct far_access *out);
+
+/* Passes the rest of the batch, as miss_plan_pass does. */
+struct far_access *miss_plan_end(struct miss_plan *plan, struct far_access *out);
 
 /* Sets `advance`, `parent`, `retired`, `misses_tlb` and `decides_branch` of access `index`, up to
  * which miss_plan_pass must have come. An access of several lines may be added once for each.

@@ -122,7 +122,6 @@ static void begin_slot(struct tracer *tracer) {
     tracer->count_start = 0;
     tracer->slot =
         (struct open_slot){.cuts = tracer->channel->cuts[tracer->produced % CHANNEL_SLOTS]};
-    VG_(memset)(tracer->register_sources, 0, sizeof tracer->register_sources);
     channel_set_checkpoint(tracer);
 }
 
@@ -280,6 +279,7 @@ void channel_publish(struct tracer *tracer, enum channel_mark mark,
     threads_stamp(tracer, &slot, ticks);
     if (tracer->socket >= 0)
         hand_over(tracer, &slot, ticks);
+    links_shift(tracer, buffered_accesses(tracer), 0);
     begin_slot(tracer);
 }
 

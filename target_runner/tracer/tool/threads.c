@@ -142,6 +142,7 @@ void threads_resume(struct tracer *tracer, ThreadId id) {
         if (id != threads->current) {
             channel_publish(tracer, MARK_NONE, NULL);
             calls_switch_to(tracer, id);
+            VG_(memset)(tracer->register_sources, 0, sizeof tracer->register_sources);
             threads->turn_was_offered = False;
         }
         threads->current = id;
