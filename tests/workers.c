@@ -155,6 +155,9 @@ static void *run_worker(void *context) {
             &common->counters[worker->index * (is(work, "padded") ? LINE / (long)sizeof(long) : 1)];
         for (long i = 0; i < work->reads; i++)
             ++*counter;
+    } else if (is(work, "rewriting")) {
+        for (long i = 0; i < work->reads; i++)
+            ((volatile char *)table)[(size_t)i * LINE % work->bytes] = 2;
     } else if (worker->index == 0 && strstr("sleeps forks stops dies quits", work->job)) {
         misbehave(work);
     } else {

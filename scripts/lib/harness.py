@@ -1,4 +1,4 @@
-"""What the accuracy, benchmark and soak scripts share: real programs to measure, and our commands."""
+"""What the accuracy, benchmark, corpus and soak scripts share: real programs to measure, and our commands."""
 
 import csv
 import io
@@ -7,6 +7,7 @@ import random
 import shutil
 import subprocess
 import tempfile
+import weakref
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -21,8 +22,12 @@ class Workspace:
     """A scratch folder with seeded inputs. `scale` 1 gives runs of 100 to 500 M accesses."""
 
     def __init__(self) -> None:
-        self._folder = tempfile.TemporaryDirectory(prefix="cache-pirate-")
-        self.path = Path(self._folder.name)
+        self.path = Path(tempfile.mkdtemp(prefix="cache-pirate-"))
+        self._removal = weakref.finalize(self, shutil.rmtree, self.path)
+
+    def keep(self) -> None:
+        """Leaves the folder there when the script ends."""
+        self._removal.detach()
 
     def binary(self, size: int) -> str:
         """The start of GCC's compiler proper, as data to compress."""

@@ -10,17 +10,12 @@ enum {
     /* A sample is a run of accesses. Its first ones only warm the core's model. */
     WARM_ACCESSES = 512,
     SAMPLE_ACCESSES = 2048,
-    /* A core decides after each so many accesses whether to take a sample. */
-    STEP_ACCESSES = 128,
-    /* Of an instruction that has been sampled n times, SAMPLING_FACTOR / (n + 1) of the executions
-     * should be sampled. So new code is sampled at once, wherever in the run it comes. */
-    SAMPLING_FACTOR = 8,
-    MOST_REMEMBERED = 511, /* an instruction's mean delay is over about this many executions */
-    MISPREDICT_MEMORY = 64,
-    /* Known code may change its behaviour, so a core also takes this many samples in the time that
-     * it has run so far. */
+    /* The gaps between an instruction's executions that start a sample (see next_start). */
+    FIRST_GAP_BITS = 9,
+    LONGEST_GAP_BITS = 17,
     SAMPLES_PER_AGE = 32,
-    ONE_ACCESS = 1 << 12, /* the unit of `need` */
+    MOST_REMEMBERED = 255, /* an instruction's mean delay is over about this many executions */
+    MISPREDICT_MEMORY = 64,
     SITE_BITS = 14,
     /* Delays are whole numbers, so that their sum does not depend on where a batch is cut. */
     MOST_DELAY = 1 << 28,
@@ -30,28 +25,31 @@ enum {
 _Static_assert(((uint64_t)MOST_DELAY * BATCH_MAX_ACCESSES >> DROPPED_DELAY_BITS) <= UINT32_MAX,
                "a batch's delays fit in base_times");
 
-/* What the samples say of one instruction, either when it hits the first level or when it misses.
- * In a large program several instructions share one of these, and get their common mean. */
+/* What the samples say of an instruction. */
 struct site_cost {
     uint32_t delay;
     uint16_t mispredict_rate; /* in 65,536ths */
     uint16_t samples;
 };
 
+/* In a large program several instructions share one of these, and get their common mean. */
+struct timed_site {
+    struct site_cost costs[2]; /* when it hits the first level, and when it misses */
+    uint64_t executions;
+    uint64_t next_start; /* the execution that starts a sample; 0 until the first execution */
+};
+
 struct timed_core {
     uint64_t accesses;
-    uint64_t need, need_for_sample;  /* how many accesses should have been sampled since the last */
     uint64_t sample_left, warm_left; /* in accesses */
-    struct random random;
-    struct site_cost *last_sampled; /* of the access before, unless that was not in the sample */
+    struct site_cost *last_sampled;  /* of the access before, unless that was not in the sample */
     struct core_model model;
-    struct site_cost costs[2 << SITE_BITS];
+    struct timed_site sites[1 << SITE_BITS];
 };
 
 struct base_time {
     const struct sim_config *config;
     double delays_per_cycle;
-    uint16_t needs[MOST_REMEMBERED + 1]; /* of one access, by how often its site was sampled */
     struct timed_core *cores[MAX_CORES];
     struct path_predictor
         predictor; /* the cores share it, since each has only samples to learn from */
@@ -72,8 +70,6 @@ struct base_time *base_time_new(const struct sim_config *config, struct error *e
     double longest_load = fmax(core->latency_cycles[0], core->latency_cycles[1]);
     self->config = config;
     self->delays_per_cycle = MOST_DELAY / (4 * (longest_load + core->mispredict_cycles + 1));
-    for (size_t samples = 0; samples <= MOST_REMEMBERED; samples++)
-        self->needs[samples] = (uint16_t)((size_t)SAMPLING_FACTOR * ONE_ACCESS / (samples + 1));
     return self;
 }
 
@@ -114,27 +110,65 @@ void base_time_note_misses(struct base_time *self, const uint64_t *indexes, size
 }
 
 /* A trace's sites do not last from batch to batch, so its instructions go by their locations. */
-ALWAYS_INLINE size_t cost_index(const struct batch *batch, size_t index, bool has_lasting_sites) {
-    return 2 * (has_lasting_sites
-                    ? batch->infos[index] >> ACCESS_SITE_SHIFT & ((1 << SITE_BITS) - 1)
-                    : spread_bits(batch_location(batch, index)) >> (64 - SITE_BITS));
+ALWAYS_INLINE struct timed_site *site_of(struct timed_core *core, const struct batch *batch,
+                                         size_t index, bool has_lasting_sites) {
+    return &core->sites[has_lasting_sites
+                            ? batch->infos[index] >> ACCESS_SITE_SHIFT & ((1 << SITE_BITS) - 1)
+                            : spread_bits(batch_location(batch, index)) >> (64 - SITE_BITS)];
 }
 
-ALWAYS_INLINE void charge_means(struct base_time *restrict self, struct timed_core *restrict core,
-                                size_t end, bool has_lasting_sites) {
+/* Samples start at certain executions of each instruction, not at certain times. So the same work
+ * gets the same samples, whatever ran before it, and two runs differ by far less than the error of
+ * sampling.
+ *
+ * An instruction's executions are divided into gaps, with one start at a random place in each. The
+ * gaps grow with the square root of its executions, so new code is sampled soon. Known code may
+ * change its behaviour, so they also stay short beside the time for which the core has run. */
+static uint64_t next_start(const struct timed_core *core, const struct timed_site *site,
+                           uint64_t location) {
+    unsigned by_site = (log2_u64(site->executions | 1) + 2 * FIRST_GAP_BITS) / 2,
+             by_age = log2_u64(max_u64(core->accesses / SAMPLES_PER_AGE, SAMPLE_ACCESSES));
+    uint64_t gap = UINT64_C(1) << min_u64(min_u64(by_site, by_age), LONGEST_GAP_BITS);
+    for (uint64_t first = site->executions / gap * gap;; first += gap) {
+        uint64_t start =
+            first + 1 +
+            random_below(&(struct random){spread_bits(location_offset(location)) + first}, gap);
+        if (start > site->executions)
+            return start;
+    }
+}
+
+/* Call it when an instruction has reached its `next_start`. A sample that is under way only gets
+ * longer. */
+static void reach_start(struct timed_core *core, struct timed_site *site, uint64_t location) {
+    if (site->next_start && !core->sample_left) {
+        core->warm_left = WARM_ACCESSES;
+        core->last_sampled = NULL;
+    }
+    if (site->next_start)
+        core->sample_left = max_u64(core->sample_left, SAMPLE_ACCESSES);
+    site->next_start = next_start(core, site, location);
+}
+
+/* Charges accesses their means, up to `end` or just past one that reaches its `next_start`. Returns
+ * the index at which it stopped. */
+ALWAYS_INLINE size_t charge_means(struct base_time *restrict self, struct timed_core *restrict core,
+                                  size_t end, bool has_lasting_sites, bool *has_reached_start) {
     const struct batch batch = *self->batch;
-    uint64_t delay = self->delay, need = core->need;
-#pragma GCC unroll 4
-    for (size_t i = self->passed; i < end; i++) {
-        const struct site_cost *cost =
-            &core->costs[cost_index(&batch, i, has_lasting_sites) + self->missed[i]];
+    uint64_t delay = self->delay;
+    size_t i = self->passed;
+    bool has_reached = false;
+    for (; i < end && !has_reached; i++) {
+        struct timed_site *site = site_of(core, &batch, i, has_lasting_sites);
+        const struct site_cost *cost = &site->costs[self->missed[i]];
         delay += cost->delay;
-        need += self->needs[cost->samples];
         self->delays[i] = (uint32_t)(delay >> DROPPED_DELAY_BITS);
         self->mispredict_rates[i] = (uint8_t)(cost->mispredict_rate >> 8);
+        has_reached = ++site->executions >= site->next_start;
     }
     self->delay = delay;
-    core->need = need;
+    *has_reached_start = has_reached;
+    return i;
 }
 
 static void learn(struct timed_core *core, struct site_cost *cost, uint32_t delay,
@@ -152,58 +186,44 @@ static void learn(struct timed_core *core, struct site_cost *cost, uint32_t dela
     core->last_sampled = cost;
 }
 
-static void sample(struct base_time *self, struct timed_core *core, size_t end) {
+/* As charge_means, within a sample. */
+static size_t sample(struct base_time *self, struct timed_core *core, size_t end,
+                     bool *has_reached_start) {
     const struct batch *batch = self->batch;
     const struct access_spacing spacing = access_spacing_of(self->config, batch);
-    for (size_t i = self->passed; i < end; i++) {
-        struct site_cost *cost =
-            &core->costs[cost_index(batch, i, batch->site_table != 0) + self->missed[i]];
+    size_t i = self->passed;
+    for (*has_reached_start = false; i < end && core->sample_left && !*has_reached_start;
+         i++, core->sample_left--) {
+        struct timed_site *site = site_of(core, batch, i, batch->site_table != 0);
+        struct site_cost *cost = &site->costs[self->missed[i]];
         struct access_delay found =
             core_model_follow(&core->model, batch, i, spacing, self->missed[i]);
         double units = found.cycles * self->delays_per_cycle;
         uint32_t delay = units < MOST_DELAY ? (uint32_t)units : MOST_DELAY;
-        core->need += self->needs[cost->samples];
         self->delay += core->warm_left && cost->samples ? cost->delay : delay;
         self->delays[i] = (uint32_t)(self->delay >> DROPPED_DELAY_BITS);
         self->mispredict_rates[i] = (uint8_t)(cost->mispredict_rate >> 8);
-        if (!core->warm_left)
+        if (core->warm_left)
+            core->warm_left--;
+        else
             learn(core, cost, delay, found.follows_mispredict);
+        *has_reached_start = ++site->executions >= site->next_start;
     }
-}
-
-/* A sample that follows straight on another needs no warming. */
-static void end_step(struct timed_core *core) {
-    const uint64_t whole_sample = (uint64_t)SAMPLE_ACCESSES * ONE_ACCESS;
-    bool was_sampling = core->sample_left != 0;
-    core->sample_left -= min_u64(core->sample_left, STEP_ACCESSES);
-    core->warm_left -= min_u64(core->warm_left, STEP_ACCESSES);
-    core->need +=
-        STEP_ACCESSES * min_u64(SAMPLES_PER_AGE * whole_sample / core->accesses, ONE_ACCESS);
-    if (core->sample_left || core->need < core->need_for_sample)
-        return;
-    core->need = min_u64(core->need - core->need_for_sample, whole_sample);
-    /* Gaps of one length could keep step with a program that repeats itself. */
-    core->need_for_sample = whole_sample / 2 + random_below(&core->random, whole_sample);
-    core->sample_left = SAMPLE_ACCESSES;
-    if (!was_sampling) {
-        core->warm_left = WARM_ACCESSES;
-        core->last_sampled = NULL;
-    }
+    return i;
 }
 
 void base_time_pass_to(struct base_time *self, size_t end) {
-    struct timed_core *core = self->cores[self->batch->core];
+    const struct batch *batch = self->batch;
+    struct timed_core *core = self->cores[batch->core];
     while (self->passed < end) {
-        size_t to = min_u64(end, self->passed + STEP_ACCESSES - core->accesses % STEP_ACCESSES);
-        if (core->sample_left)
-            sample(self, core, to);
-        else if (self->batch->site_table)
-            charge_means(self, core, to, true);
-        else
-            charge_means(self, core, to, false);
+        bool has_reached_start;
+        size_t to = core->sample_left   ? sample(self, core, end, &has_reached_start)
+                    : batch->site_table ? charge_means(self, core, end, true, &has_reached_start)
+                                        : charge_means(self, core, end, false, &has_reached_start);
         core->accesses += to - self->passed;
         self->passed = to;
-        if (core->accesses % STEP_ACCESSES == 0)
-            end_step(core);
+        if (has_reached_start)
+            reach_start(core, site_of(core, batch, to - 1, batch->site_table != 0),
+                        batch_location(batch, to - 1));
     }
 }

@@ -40,8 +40,8 @@ struct miss_plan {
     uint8_t tlb_fills[MAX_TLB_ENTRIES / TLB_WAYS];      /* by set; its ways are filled in turn */
 };
 
-/* Goes on with another batch of the core, and its times. Both must stay valid until miss_plan_pass
- * has reached its end. */
+/* Goes on with another batch of the core, and its times. Both must stay valid until miss_plan_end.
+ */
 void miss_plan_begin(struct miss_plan *plan, const struct sim_config *config,
                      const struct batch *batch, const struct base_times *times);
 

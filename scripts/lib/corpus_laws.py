@@ -1,0 +1,161 @@
+"""The laws of docs/accuracy.md, tried on one program. None needs to know the right result."""
+
+import json
+import shlex
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+from corpus_trial import ANALYZE, COUNTS, Result, Trial
+from harness import Command, Row
+
+SIZES = "--sizes 0.5M:8M"
+CLASSES = ["cold_misses", "capacity_misses", "conflict_misses"]
+# Between them, these use every engine and both timing models.
+MACHINES = {
+    "explained": f"{SIZES} --explain",
+    "plain": SIZES,
+    "zen4": "--machine zen4 --sizes 0.5M,1536K,4M",
+    "nehalem": "--machine nehalem --sizes 0.5M,1M,2M,8M",
+    "skylake": "--machine skylake --sizes 1M,3M --explain",
+}
+# Two runs of a steady program still differ in their process ids and their random bytes.
+SAME_SHARE, SAME_COUNT = 0.002, 100
+
+
+def total(rows: list[Row], name: str) -> float:
+    return sum(float(row[name]) for row in rows)
+
+
+def check_parts_add_up(trial: Trial, result: Result, grouping: str, size: int) -> None:
+    rows, command = trial.table("hotspots", "--by", grouping, "--size", str(size), result.folder)
+    for name in "misses", "accesses":
+        trial.require_near(f"law 2, {name} by {grouping}", total(rows, name), float(result.rows[size][name]), 0, result.command, command)
+    if "--explain" in result.command:
+        trial.require_near(f"law 2, classes by {grouping}", sum(total(rows, name) for name in CLASSES), total(rows, "misses"), 0, result.command, command)
+
+
+def periods_of(trial: Trial, result: Result, size: int) -> list[int]:
+    stored, index = json.loads((trial.folder / result.folder / "hotspots.json").read_text()), sorted(result.rows).index(size)
+    return [sum(period.get("misses", [])[index:index + 1]) for period in stored["periods"]]
+
+
+def readings(trial: Trial, result: Result) -> Iterator[Callable[[], object]]:
+    """Laws 1 and 2: every verb that reads a result, or the profile in it."""
+    folder, profile, sizes = result.folder, f"{result.folder}/profile.rdp", sorted(result.rows)
+    commands = [f"hotspots {folder}", f"hotspots --size {sizes[0]} --cachegrind {folder}.out {folder}", f"hotspots --size 2M {profile}",
+                f"compare --fail-above 0.1% {folder} {folder}", f"report -o {folder}.html {folder}", f"curve {folder}",
+                f"copies {folder}", f"mrc {folder}", f"corun {profile} {profile}", f"rank {profile} {profile}"]
+
+    def reading(command: str) -> Callable[[], object]:
+        return lambda: trial.call([ANALYZE, *command.split()])
+
+    def summing(grouping: str, size: int) -> Callable[[], object]:
+        return lambda: check_parts_add_up(trial, result, grouping, size)
+
+    yield from map(reading, commands)
+    yield from (summing(grouping, size) for grouping, size in [("function", sizes[0]), ("line", sizes[-1]), ("data", sizes[1])]
+                if grouping != "data" or "--explain" in result.command)
+
+
+def check_readers(trial: Trial, result: Result) -> None:
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda reading: reading(), readings(trial, result)))
+    for size, row in result.rows.items():
+        trial.require_near("law 2, misses by period", sum(periods_of(trial, result, size)), float(row["misses"]), 0, result.command)
+
+
+def require_same(trial: Trial, law: str, value: float, expected: float, *commands: str) -> None:
+    trial.require_near(law, value, expected, SAME_SHARE * expected + SAME_COUNT, *commands)
+
+
+def check_same_rows(trial: Trial, law: str, rows: dict[int, Row], result: Result, command: str) -> None:
+    common = rows.keys() & result.rows.keys()
+    trial.require(bool(common), f"{law}: no size is in both", result.command, command)
+    for size in common:
+        for name in COUNTS:
+            require_same(trial, f"{law}, {name} at {size}", float(rows[size][name]), float(result.rows[size][name]), result.command, command)
+
+
+def check_way_of_simulating(trial: Trial, program: Command, results: dict[str, Result]) -> None:
+    """Law 3: other sizes, another engine, another instruction set, and --explain."""
+    explained, size = results["explained"], 1 << 20
+    check_same_rows(trial, "law 3, --explain", results["plain"].rows, explained, results["plain"].command)
+    other = trial.simulate("other", "--sizes 1M,1049600 --explain", program, {"PIRATE_ENGINE": "general", "PIRATE_ISA": "portable"})
+    check_same_rows(trial, "law 3", other.rows, explained, other.command)
+    (mine, command), (theirs, _) = (trial.table("hotspots", "--size", str(size), result.folder) for result in (other, explained))
+    for name in CLASSES:
+        require_same(trial, f"law 3, {name}", total(mine, name), total(theirs, name), explained.command, other.command, command)
+    halves = [sum(periods[:len(periods) // 2]) for periods in (periods_of(trial, result, size) for result in (other, explained))]
+    require_same(trial, "law 3, misses in the first half of the periods", halves[0], halves[1], explained.command, other.command)
+
+
+def check_same_twice(trial: Trial, results: dict[str, Result]) -> None:
+    """Law 6."""
+    for metric in "cycles", "misses":
+        trial.call([ANALYZE, "compare", "--fail-above", "0.5%", "--metric", metric, results["plain"].folder, results["explained"].folder])
+
+
+def check_commands_agree(trial: Trial, program: Command, results: dict[str, Result]) -> None:
+    """Law 7."""
+    rows, command = trial.table("sim", "--machine", "nehalem", "--sizes", "1M", "--", *program)
+    check_same_rows(trial, "law 7, sim", {int(row["cache_bytes"]): row for row in rows}, results["nehalem"], command)
+    plain = results["plain"]
+    rows, command = trial.table("mrc", "--sizes", "1M", plain.folder)
+    trial.require_near("law 7, StatStack's misses in a million accesses", 1e6 * float(rows[0]["miss_ratio"]),
+                       1e6 * float(plain.rows[1 << 20]["statstack_miss_ratio"]), 1, plain.command, command)
+
+
+class Bystanders:
+    """Law 5: a wrapper, a larger environment, a mapping that is never touched, and an idle thread."""
+
+    def __init__(self, library: str) -> None:
+        self.library = library
+        self.added: dict[str, dict[str, float]] = {}
+
+    def run_both(self, trial: Trial, name: str, machine: str, program: Command) -> tuple[Result, Result]:
+        more = {f"UNUSED_{i}": "x" * 60 for i in range(20)}
+        wrapped = ["sh", "-c", 'BYSTANDER=mt "$@"; true', "sh", *program]
+        return (trial.simulate(f"{name}-alone", machine, program, {"LD_PRELOAD": self.library}),
+                trial.simulate(f"{name}-beside", machine, wrapped, {"LD_PRELOAD": self.library, **more}))
+
+    def check(self, trial: Trial, machine: str, program: Command) -> None:
+        if machine not in self.added:
+            empty = self.run_both(trial, "true", machine, ["/bin/true"])
+            self.added[machine] = {name: max(float(row[name]) for row in empty[1].rows.values()) for name in ("cycles", "misses")}
+        alone, beside = self.run_both(trial, "program", machine, program)
+        for size, row in alone.rows.items():
+            # With a second thread, the C library takes locks in malloc.
+            more_work = max(float(beside.rows[size]["instructions"]) / float(row["instructions"]) - 1, 0)
+            for name, added in self.added[machine].items():
+                trial.require_near(f"law 5, {name} at {size}", float(beside.rows[size][name]), float(row[name]),
+                                   (0.01 + more_work * (name == "cycles")) * float(row[name]) + added, alone.command, beside.command)
+
+
+def check_programs_add_up(trial: Trial, first: Command, second: Command) -> None:
+    """Law 4, in a cache that holds both programs."""
+    def cycles(name: str, script: str) -> tuple[float, str]:
+        result = trial.simulate(name, "--sizes 256M --no-statstack", ["sh", "-c", script])
+        return float(result.rows[256 << 20]["cycles"]), result.command
+
+    a, b = (f"{shlex.join(program)} >/dev/null" for program in (first, second))
+    alone = [cycles("first", a), cycles("second", b)]
+    for script in f"{a}; {b}", f"{b}; {a}", f"{a} & {b}; wait":
+        together, command = cycles("both", script)
+        expected = sum(own for own, _ in alone)
+        trial.require_near("law 4, cycles", together, expected, 0.05 * expected, *(own for _, own in alone), command)
+
+
+def check_program(trial: Trial, program: Command, is_steady: bool, bystanders: Bystanders, machines: list[str]) -> None:
+    native, _ = trial.call(program)
+    results = {name: trial.simulate(name, MACHINES[name], program) for name in machines}
+    for result in results.values():
+        trial.require(result.output == native, "its output is not that of a native run", result.command)
+        check_readers(trial, result)
+    trial.call([ANALYZE, "report", "-o", "all.html", *results])
+    if not is_steady:
+        return
+    check_way_of_simulating(trial, program, results)
+    check_same_twice(trial, results)
+    check_commands_agree(trial, program, results)
+    for name in {"plain", "zen4"} & results.keys():
+        bystanders.check(trial, MACHINES[name], program)
