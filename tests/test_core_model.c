@@ -105,6 +105,7 @@ static double cycles_of(loop_body *body) {
     }
 
 BODY(independent_loads, .address = number % 64 * 8)
+BODY(loads_in_l2, .address = number % 1024 * LINE)
 BODY(chain_in_l1, .address = number % 64 * 8, .link = 1)
 BODY(chain_in_l2, .address = number % 2048 * LINE, .link = 1)
 BODY(chain_in_both,
@@ -190,6 +191,11 @@ static void the_registers_limit_the_window(void **state) {
     (void)state;
     config.out_of_order.rename_registers = 4 * SPACING;
     assert_near(cycles_on(&config, stream), MEMORY_CYCLES / 4.0, 0.1 * MEMORY_CYCLES / 4);
+    /* The access that is about to leave the window counts too. */
+    struct sim_config tiny = config;
+    tiny.out_of_order.rename_registers = SPACING;
+    assert_near(cycles_on(&tiny, loads_in_l2), L2_CYCLES / 2.0 + 1024.0 * MEMORY_CYCLES / STEPS,
+                0.1);
     /* A store leaves the window at once, so only the buffers limit it. */
     assert_near(cycles_on(&config, stream_of_stores),
                 (double)MEMORY_CYCLES / config.out_of_order.miss_buffers, 0.1);

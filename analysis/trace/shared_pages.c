@@ -3,6 +3,7 @@
 #include "analysis/trace/shared_pages.h"
 
 #include "analysis/trace/page_layout.h"
+#include "common/isa.h"
 #include "common/numbers.h"
 
 #include <string.h>
@@ -45,7 +46,7 @@ struct shared_pages {
 
 /* `change`, XORed into an address in the page, gives its name. */
 struct recent_page {
-    uint64_t page_plus_one, change;
+    uint64_t page, change; /* `page` is the complement of its number, so that 0 is none */
 };
 
 struct page_table {
@@ -54,7 +55,7 @@ struct page_table {
     struct page_ranges mappings;
     struct page_layout layout;
     struct map renamed; /* page -> name, for lent pages and written pages of files */
-    struct recent_page recent[RECENT_PAGES][2]; /* for reads, and for writes that keep the name */
+    struct recent_page recent[2][RECENT_PAGES]; /* for reads, and for writes that keep the name */
 };
 
 static uint64_t page_of(uint64_t address) {
@@ -182,7 +183,8 @@ static bool remap(struct page_table *table, struct page_range range, struct erro
         }
     }
     for (uint64_t i = 0; i < min_u64(pages, RECENT_PAGES); i++)
-        memset(table->recent[(range.first + i) % RECENT_PAGES], 0, sizeof *table->recent);
+        table->recent[0][(range.first + i) % RECENT_PAGES].page =
+            table->recent[1][(range.first + i) % RECENT_PAGES].page = 0;
     range.detail |= pages << SIZE_SHIFT;
     return page_ranges_set(&table->mappings, range, error);
 }
@@ -355,9 +357,10 @@ static bool look_up(struct page_table *table, uint64_t page, bool is_write, stru
     bool write_copies = holders ? *holders > 1 : is_file && !(range->detail & IS_SHARED);
     if (is_write && write_copies && !copy_on_write(table, range, page, &name, error))
         return false;
-    struct recent_page *recent = table->recent[page % RECENT_PAGES];
-    recent[0] = (struct recent_page){page + 1, (page ^ name) << SHARED_PAGE_SHIFT};
-    recent[1] = is_write || !write_copies ? recent[0] : (struct recent_page){0};
+    struct recent_page recent = {~page, (page ^ name) << SHARED_PAGE_SHIFT};
+    table->recent[0][page % RECENT_PAGES] = recent;
+    table->recent[1][page % RECENT_PAGES] =
+        is_write || !write_copies ? recent : (struct recent_page){0};
     return true;
 }
 
@@ -371,25 +374,42 @@ bool page_table_write(struct page_table *table, uint64_t address, uint64_t bytes
     return true;
 }
 
+ALWAYS_INLINE bool rename_one(struct page_table *table, uint64_t address, uint32_t info,
+                              uint64_t *name, struct error *error) {
+    uint64_t page = page_of(address);
+    /* Every hint looks like a write here, and look_up is told the truth. */
+    const struct recent_page *recent = &table->recent[info & ACCESS_WRITE][page % RECENT_PAGES];
+    if (__builtin_expect(recent->page != ~page, 0)) {
+        if (!look_up(table, page, access_writes(info), error))
+            return false;
+        recent = &table->recent[0][page % RECENT_PAGES];
+    }
+    *name = address ^ recent->change;
+    return true;
+}
+
 bool page_table_rename(struct page_table *table, struct batch *batch, uint64_t *restrict names,
                        struct error *error) {
+    enum { LINE_OF_ADDRESSES = 8 };
     batch->space = table->all->renames ? 0 : address_space(table->space);
     if (!table->all->renames)
         return true;
     const uint64_t *addresses = batch->addresses;
     const uint32_t *infos = batch->infos;
-#pragma GCC unroll 4
-    for (size_t i = 0, count = batch->count; i < count; i++) {
-        uint64_t address = addresses[i], page = page_of(address);
-        /* Every hint looks like a write here, and look_up is told the truth. */
-        const struct recent_page *recent =
-            &table->recent[page % RECENT_PAGES][infos[i] & ACCESS_WRITE];
-        if (__builtin_expect(recent->page_plus_one != page + 1, 0)) {
-            if (!look_up(table, page, access_writes(infos[i]), error))
+    size_t i = 0, count = batch->count;
+    for (; i + LINE_OF_ADDRESSES <= count; i += LINE_OF_ADDRESSES) {
+        /* Another core wrote the batch, and this loop is the first to read it. */
+        __builtin_prefetch(addresses + i + PREFETCH_ACCESSES);
+        __builtin_prefetch(infos + i + PREFETCH_ACCESSES);
+#pragma GCC unroll 8
+        for (size_t k = i; k < i + LINE_OF_ADDRESSES; k++) {
+            if (!rename_one(table, addresses[k], infos[k], &names[k], error))
                 return false;
-            recent = table->recent[page % RECENT_PAGES];
         }
-        names[i] = address ^ recent->change;
+    }
+    for (; i < count; i++) {
+        if (!rename_one(table, addresses[i], infos[i], &names[i], error))
+            return false;
     }
     batch->addresses = names;
     return true;
