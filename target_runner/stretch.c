@@ -1,5 +1,6 @@
 #include "target_runner/stretch.h"
 
+#include "analysis/symbols/library_code.h"
 #include "common/memory.h"
 #include "common/text.h"
 
@@ -10,8 +11,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* A program's own path, and then those of its libraries, each on a line. */
 struct file_list {
+    const char *program;
+    /* The paths of its libraries, each on a line. */
     char text[32768];
 };
 
@@ -41,7 +43,8 @@ static void list_files(const char *program, struct file_list *files) {
     const char *linker = symbols ? symbols_interpreter(symbols) : NULL;
     pid_t pid = 0;
     FILE *listing = linker ? start_listing(linker, program, &pid) : NULL;
-    text_set(files->text, "%s", program);
+    files->program = program;
+    files->text[0] = '\0';
     /* NAME => PATH (ADDRESS) */
     for (char line[PATH_MAX + 256]; listing && fgets(line, sizeof line, listing);) {
         char *arrow = strstr(line, "=> "), *end = strrchr(line, '(');
@@ -70,8 +73,8 @@ static bool find_in_file(struct code_point *point, const char *file, const char 
 /* The error is about the program itself, unless a library has the name and fails otherwise. */
 static bool find_in_any(struct code_point *point, struct file_list files, const char *name,
                         struct error *error) {
-    char *rest = files.text;
-    if (find_in_file(point, strsep(&rest, "\n"), name, error))
+    char *rest = files.text[0] ? files.text : NULL;
+    if (find_in_file(point, files.program, name, error))
         return true;
     while (rest && error->kind == ERROR_NOT_FOUND) {
         struct error own;
@@ -87,8 +90,8 @@ static bool find_in_any(struct code_point *point, struct file_list files, const 
  * by its path. A source file is none of these. */
 static bool find_binary(const char *name, struct file_list files, struct path *found) {
     struct error ignored;
-    for (char *rest = files.text; rest;) {
-        const char *file = strsep(&rest, "\n");
+    char *rest = files.text;
+    for (const char *file = files.program; file; file = strsep(&rest, "\n")) {
         if (realpath(file, found->text) &&
             (strcmp(basename(file), name) == 0 || strcmp(basename(found->text), name) == 0))
             return true;
@@ -111,11 +114,11 @@ static const char *end_of_file_name(const char *text) {
 bool code_point_resolve(struct code_point *point, const char *text, const char *program,
                         struct error *error) {
     struct file_list files;
-    struct path named, found;
+    struct path named, own, found;
     const char *end = end_of_file_name(text);
-    if (!find_program(program, &found, error))
+    if (!find_program(program, &own, error))
         return false;
-    list_files(found.text, &files);
+    list_files(own.text, &files);
     text_set(named.text, "%.*s", end ? (int)(end - text) : 0, text);
     point->name = text;
     return (end && find_binary(named.text, files, &found)
@@ -127,7 +130,7 @@ bool code_point_resolve(struct code_point *point, const char *text, const char *
                error->message);
 }
 
-bool code_point_check_function(const struct code_point *point, bool *is_also_inlined,
+bool code_point_check_function(const struct code_point *point, struct region_function *function,
                                struct error *error) {
     struct symbols *symbols = symbols_open(point->file.text, error);
     if (!symbols)
@@ -137,9 +140,17 @@ bool code_point_check_function(const struct code_point *point, bool *is_also_inl
     bool is_address = isdigit((unsigned char)*point->symbol);
     bool is_function = is_address ? place.address == place.function_address
                                   : symbols_has_function(symbols, point->symbol);
-    *is_also_inlined = !is_address && symbols_has_inlined(symbols, point->symbol);
+    function->is_also_inlined = !is_address && symbols_has_inlined(symbols, point->symbol);
+    function->may_be_inlined = symbols_lack_split_dwarf(symbols);
+    function->bytes =
+        place.function && place.address == place.function_address ? place.function->bytes : 0;
+    /* The runtime libraries give one function several names on purpose. */
+    if (place.twin && !is_address && !is_runtime_library(point->file.text))
+        name_to_show(symbol_answers_to(place.twin->symbol, point->symbol) ? place.function->symbol
+                                                                          : place.twin->symbol,
+                     function->twin, sizeof function->twin);
     symbols_close(symbols);
-    if (!is_function && *is_also_inlined)
+    if (!is_function && function->is_also_inlined)
         return fail_usage(error,
                           "%s exists only inlined, so its calls cannot be seen; name its caller, "
                           "or mark it noinline",
@@ -160,7 +171,19 @@ void stretch_note_missed_stop(const struct stretch *stretch, char *flaw, size_t 
 }
 
 void stretch_note_missed_calls(const struct stretch *stretch, char *flaw, size_t capacity) {
-    if (stretch->is_region_also_inlined)
+    const struct region_function *function = &stretch->region_function;
+    if (function->twin[0])
+        text_append(
+            flaw, capacity, "; ",
+            "--region %s has the same address as %s, whose calls are counted too; build with "
+            "-fno-ipa-icf, and link without --icf",
+            stretch->region.name, function->twin);
+    if (function->may_be_inlined && !function->is_also_inlined)
+        text_append(flaw, capacity, "; ",
+                    "the .dwo or .dwp files of %s were not found, so it is not known whether calls "
+                    "of --region %s were inlined",
+                    basename(stretch->region.file.text), stretch->region.name);
+    if (function->is_also_inlined)
         text_append(flaw, capacity, "; ",
                     "some calls of --region %s were inlined, and may be left out; mark it noinline",
                     stretch->region.name);

@@ -15,10 +15,17 @@ struct code_point {
     const char *symbol; /* the part of `name` that is not a file's */
 };
 
+/* What may keep the calls of a region's function from being seen as they are. */
+struct region_function {
+    uint64_t bytes;                       /* of its code at the first entry; 0 if that is unknown */
+    bool is_also_inlined, may_be_inlined; /* the second if its split DWARF was not found */
+    char twin[128];                       /* another function at its address, or "" */
+};
+
 struct stretch {
     struct code_point start, stop;
     struct code_point region; /* a function: only what a thread does inside it counts */
-    bool is_region_also_inlined;
+    struct region_function region_function;
     uint64_t delay_ns;    /* counted from the start point, if there is one */
     uint64_t duration_ns; /* 0 for no limit */
 };
@@ -30,9 +37,8 @@ bool code_point_resolve(struct code_point *point, const char *text, const char *
                         struct error *error);
 
 /* Fails unless a resolved point is the start of a real function, since only that has an end that
- * can be seen.
- * `*is_also_inlined` says whether it has copies besides that were inlined. */
-bool code_point_check_function(const struct code_point *point, bool *is_also_inlined,
+ * can be seen. */
+bool code_point_check_function(const struct code_point *point, struct region_function *function,
                                struct error *error);
 
 /* For a run that ended within the stretch: appends to `flaw` if it should have met a stop point. */

@@ -30,6 +30,7 @@ struct culprit *culprits_add(struct culprits *culprits, enum culprit_kind kind,
         .place = place,
         .name = text_printable(name, error),
         .peak_bytes = NAN,
+        .strided_accesses = NAN,
         .misses = allocate(culprits->size_count * culprits->class_count, sizeof(double), error)};
     if (culprit.name && culprit.misses && place.function && place.caller && place.module &&
         place.file && array_push(&culprits->list, culprit, error))
@@ -114,6 +115,7 @@ bool attribution_group(const struct attribution *attribution, enum grouping grou
             return false;
         copy->accesses = row->accesses;
         copy->peak_bytes = row->peak_bytes;
+        copy->strided_accesses = row->strided_accesses;
         memcpy(copy->misses, row->misses, all->size_count * all->class_count * sizeof(double));
     }
     if (grouping != BY_DATA) /* each owner has one row already */

@@ -20,8 +20,9 @@ struct culprit {
     struct place_name place;
     char *name; /* of a variable, a file or other data that no code allocated; otherwise "" */
     double accesses;
-    double peak_bytes; /* of data, in any one process; NAN if unknown */
-    double *misses;    /* by class and then by size; the first `size_count` are of ALL_MISSES */
+    double peak_bytes;       /* of data, in any one process; NAN if unknown */
+    double strided_accesses; /* of data, as in strides.h; NAN if unknown */
+    double *misses; /* by class and then by size; the first `size_count` are of ALL_MISSES */
 };
 
 struct culprits {
@@ -35,7 +36,7 @@ struct attribution {
     struct culprits code; /* a row for each pair of a source line and a function */
     struct culprits data; /* empty without --explain */
     ARRAY(struct periods) periods; /* by size; empty in an estimate */
-    char warning[512];             /* why some code has no name */
+    char warning[512];             /* why some code or data has no name */
 };
 
 const char *const *culprit_kind_names(void);

@@ -40,6 +40,8 @@ static json_t *culprit_json(const struct culprits *all, const struct culprit *cu
         json_put(object, "address", json_integer((json_int_t)place->address));
     if (!isnan(culprit->peak_bytes))
         json_put(object, "peak_bytes", json_integer((json_int_t)culprit->peak_bytes));
+    if (!isnan(culprit->strided_accesses))
+        json_put(object, "strided_accesses", json_integer((json_int_t)culprit->strided_accesses));
     json_put(object, "accesses", json_integer((json_int_t)culprit->accesses));
     for (enum miss_class kind = ALL_MISSES; kind < all->class_count; kind++)
         put_counts(object, miss_class_name(kind), culprit_misses(all, culprit, kind),
@@ -51,7 +53,7 @@ static json_t *culprit_json(const struct culprits *all, const struct culprit *cu
  */
 static void write_row(json_t *value, size_t index, FILE *out) {
     fputs(index ? ",\n" : "\n", out);
-    json_dumpf(value, out, JSON_COMPACT);
+    json_dumpf(value, out, JSON_COMPACT | JSON_ENCODE_ANY);
     json_decref(value);
 }
 
@@ -85,7 +87,12 @@ bool attribution_save(const struct attribution *attribution, const char *folder,
     fputs("],\n\"periods\":[", output.stream);
     for (size_t i = 0; i < attribution->periods.items[0].count; i++)
         write_row(period_json(attribution, i), i, output.stream);
-    fputs("]}\n", output.stream);
+    fputs("]", output.stream);
+    if (attribution->warning[0]) {
+        fputs(",\n\"warning\":", output.stream);
+        write_row(json_text(attribution->warning), 0, output.stream);
+    }
+    fputs("}\n", output.stream);
     return output_commit(&output, error);
 }
 
@@ -134,7 +141,9 @@ static bool read_culprit(json_t *object, struct culprits *culprits, struct error
         culprit &&
         read_count(json_object_get(object, "accesses"), "accesses", &culprit->accesses, error) &&
         read_count(json_object_get(object, "peak_bytes"), "peak_bytes", &culprit->peak_bytes,
-                   error);
+                   error) &&
+        read_count(json_object_get(object, "strided_accesses"), "strided_accesses",
+                   &culprit->strided_accesses, error);
     for (enum miss_class class = ALL_MISSES; ok && class < culprits->class_count; class ++)
         ok = read_counts(object, miss_class_name(class), culprit_misses(culprits, culprit, class),
                          culprits->size_count, error);
@@ -228,6 +237,9 @@ static bool read_root(json_t *root, const struct curve *curve, struct attributio
     json_t *sizes = json_sizes(&attribution->sizes);
     bool has_same_sizes = json_equal(sizes, json_object_get(root, "sizes"));
     json_decref(sizes);
+    char *warning = text_printable(text_in(root, "warning"), error);
+    text_set(attribution->warning, "%s", warning ? warning : "");
+    free(warning);
     return (has_same_sizes || fail(error, "its sizes are not those of " CURVE_FILE)) &&
            read_culprits(json_object_get(root, "code"), curve, class_count, &attribution->code,
                          error) &&

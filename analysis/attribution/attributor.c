@@ -1,9 +1,11 @@
 #include "analysis/attribution/attributor.h"
 
 #include "analysis/attribution/place_table.h"
+#include "analysis/attribution/strides.h"
 #include "analysis/sim/multisize/miss_classes.h"
 #include "analysis/symbols/library_code.h"
 #include "common/numbers.h"
+#include "common/text.h"
 
 #include <string.h>
 
@@ -34,6 +36,7 @@ struct attributor {
     /* The rest is for --explain. */
     struct owners *owners;
     struct map label_by_meaning;
+    struct strides strides;
     uint64_t accesses_by_owner[4][MOST_OWNERS]; /* several, so that one count need not wait for the
                                                    last */
 };
@@ -79,10 +82,14 @@ static uint32_t label_of(struct attributor *self, struct label_meaning meaning) 
 static size_t label_to_explain(void *context, const struct batch *batch, const uint64_t *indexes,
                                size_t count, uint32_t *labels) {
     struct attributor *self = context;
-    for (size_t i = 0; i < count; i++)
-        labels[i] =
-            label_of(self, (struct label_meaning){place_of(&self->places, batch->infos[indexes[i]]),
-                                                  batch->owners[indexes[i]]});
+    for (size_t i = 0; i < count; i++) {
+        struct label_meaning meaning = {place_of(&self->places, batch->infos[indexes[i]]),
+                                        batch->owners[indexes[i]]};
+        labels[i] = label_of(self, meaning);
+        if (!batch->warming)
+            strides_note(&self->strides, meaning.place, meaning.owner,
+                         batch->addresses[indexes[i]]);
+    }
     return self->labels.count;
 }
 
@@ -215,12 +222,13 @@ static bool add_place(struct open_module *module, bool is_notable,
 /* `row_of` has, by place, 1 if it has misses and otherwise 0. That is replaced by the index of the
  * place's row. */
 static bool name_places(const struct attributor *self, const struct modules *modules,
-                        uint32_t *row_of, struct culprits *rows, struct error *error) {
+                        uint32_t *row_of, struct attribution *attribution, struct error *error) {
+    struct culprits *rows = &attribution->code;
     struct counted_place *places = self->places.places.items;
     size_t count = self->places.places.count;
     uint32_t *order = allocate(count, sizeof *order, error);
-    bool *is_notable = order ? allocate(modules->paths.count + 1, sizeof *is_notable, error) : NULL;
-    bool ok = is_notable && find_notable_modules(self, modules->paths.count + 1, is_notable, error);
+    bool *is_notable = order ? allocate(modules->list.count + 1, sizeof *is_notable, error) : NULL;
+    bool ok = is_notable && find_notable_modules(self, modules->list.count + 1, is_notable, error);
     struct namer namer = {0};
     for (uint32_t i = 0; ok && i < count; i++)
         order[i] = i;
@@ -231,12 +239,13 @@ static bool name_places(const struct attributor *self, const struct modules *mod
         uint64_t number = location_module(place->location);
         if (!place->accesses && !row_of[order[i]])
             continue;
-        ok = add_place(
-            namer_open(&namer, number, number ? modules->paths.items[number - 1] : "", NULL),
-            is_notable[number], place, row_of[order[i]], rows, error);
+        ok = add_place(namer_open(&namer, modules->list.items, number), is_notable[number], place,
+                       row_of[order[i]], rows, error);
         row_of[order[i]] = (uint32_t)rows->list.count - 1;
     }
     namer_close(&namer);
+    if (namer.warning[0])
+        note_add(attribution->warning, "%s", namer.warning);
     free(is_notable);
     free(order);
     return ok;
@@ -251,11 +260,12 @@ static bool has_misses(const struct attributor *self, uint32_t label) {
 }
 
 static bool list_code(const struct attributor *self, const struct modules *modules,
-                      struct culprits *rows, struct error *error) {
+                      struct attribution *attribution, struct error *error) {
+    struct culprits *rows = &attribution->code;
     uint32_t *row_of = allocate(self->places.places.count, sizeof *row_of, error);
     for (uint32_t label = 0; row_of && label < self->labels.count; label++)
         row_of[self->labels.items[label].place] |= has_misses(self, label);
-    bool ok = row_of && name_places(self, modules, row_of, rows, error);
+    bool ok = row_of && name_places(self, modules, row_of, attribution, error);
     for (uint32_t label = 0; ok && label < self->labels.count; label++) {
         if (has_misses(self, label))
             add_label_misses(self, label, rows,
@@ -279,6 +289,7 @@ static bool list_data(const struct attributor *self, struct culprits *rows, stru
         if (!row)
             return false;
         row->accesses = (double)accesses;
+        row->strided_accesses = (double)strides_of(&self->strides, (uint16_t)owner);
     }
     for (uint32_t label = 0; label < self->labels.count; label++) {
         if (has_misses(self, label))
@@ -300,9 +311,11 @@ bool attributor_finish(struct attributor *self, const struct modules *modules,
         if (!array_push(&attribution->periods, multisize_periods(self->multisize, i), error))
             return false;
     }
-    if (self->owners)
+    if (self->owners) {
         attribution->data = empty;
+        text_set(attribution->warning, "%s", owners_warning(self->owners));
+    }
     return !self->places.places.count ||
-           (list_code(self, modules, &attribution->code, error) &&
+           (list_code(self, modules, attribution, error) &&
             (!self->owners || list_data(self, &attribution->data, error)));
 }

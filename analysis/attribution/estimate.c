@@ -20,16 +20,17 @@ static bool name_sites(const struct profile *profile, struct attribution *attrib
     if (ok)
         qsort(order, profile->sites.count, sizeof *order, compare_u64);
     for (size_t i = 0; ok && i < profile->sites.count; i++)
-        ok = module_name(namer_open_stored(&namer, profile->modules.items, order[i].location),
-                         order[i].location, WITH_INLINING, &names[order[i].site], error);
+        ok = module_name(
+            namer_open(&namer, profile->modules.items, location_module(order[i].location)),
+            order[i].location, WITH_INLINING, &names[order[i].site], error);
     for (size_t i = 0; names && i < profile->sites.count; i++) {
         if (ok)
             ok = culprits_add(&attribution->code, CULPRIT_CODE, names[i], "", error) != NULL;
         else
             place_name_free(&names[i]);
     }
-    text_set(attribution->warning, "%s", namer.warning);
     namer_close(&namer);
+    text_set(attribution->warning, "%s", namer.warning);
     free(names);
     free(order);
     return ok;

@@ -40,6 +40,10 @@ struct owner_map {
      * touched. */
     struct map stack_pages;
     uint64_t bytes_by_owner[MOST_OWNERS];
+    /* An array that grows is copied to a larger block, and then its old one is freed. The two
+     * should not count together. So a new block counts towards its owner's peak only at the owner's
+     * next change. This has the size of such a block, or 0. */
+    uint64_t unsettled_bytes[MOST_OWNERS];
     struct cached_page cache[CACHED_PAGES];
     struct granule_page mixed[CACHED_PAGES], no_blocks;
 };
@@ -56,9 +60,23 @@ static struct granule_page *page_in(uint64_t value) {
     return (struct granule_page *)value;
 }
 
+static void settle(struct owner_map *map, uint16_t owner, uint64_t bytes) {
+    if (map->unsettled_bytes[owner])
+        owners_note_size(map->owners, owner, bytes);
+    map->unsettled_bytes[owner] = 0;
+}
+
+/* Call it after `bytes` of the owner have been freed. */
+static void settle_after_free(struct owner_map *map, uint16_t owner, uint64_t bytes) {
+    settle(map, owner,
+           map->bytes_by_owner[owner] + (bytes < map->unsettled_bytes[owner] ? 0 : bytes));
+}
+
 void owner_map_delete(struct owner_map *map) {
     if (!map)
         return;
+    for (size_t owner = 0; owner < MOST_OWNERS; owner++)
+        settle(map, (uint16_t)owner, map->bytes_by_owner[owner]);
     for (size_t i = 0; i < map->small_blocks.capacity; i++) {
         if (map->small_blocks.entries[i].key_plus_one)
             free(page_in(map->small_blocks.entries[i].value));
@@ -153,11 +171,7 @@ static bool set_range(struct owner_map *map, struct range_list *list, struct own
     for (uint64_t page = first; page * PAGE_BYTES < range.end && page < first + CACHED_PAGES;
          page++)
         map->cache[page % CACHED_PAGES].page_plus_one = 0;
-    if (!range_list_set(list, range, map->bytes_by_owner, error))
-        return false;
-    if (range.owner != OWNER_STACKS)
-        owners_note_size(map->owners, range.owner, map->bytes_by_owner[range.owner]);
-    return true;
+    return range_list_set(list, range, map->bytes_by_owner, error);
 }
 
 static bool is_valid(uint64_t address, uint64_t bytes) {
@@ -171,8 +185,12 @@ bool owner_map_set_region(struct owner_map *map, uint64_t address, uint64_t byte
     if (!is_valid(address, bytes))
         return true;
     drop_small_blocks_in(map, range);
-    return set_range(map, &map->large_blocks, cleared, error) &&
-           set_range(map, &map->regions, range, error);
+    if (!set_range(map, &map->large_blocks, cleared, error) ||
+        !set_range(map, &map->regions, range, error))
+        return false;
+    if (owner != OWNER_STACKS)
+        owners_note_size(map->owners, owner, map->bytes_by_owner[owner]);
+    return true;
 }
 
 uint16_t owner_map_region_at(const struct owner_map *map, uint64_t address) {
@@ -184,6 +202,9 @@ bool owner_map_allocate(struct owner_map *map, uint64_t address, uint64_t bytes,
                         struct error *error) {
     if (!is_valid(address, bytes) || owner == OWNER_UNKNOWN)
         return true;
+    settle(map, owner, map->bytes_by_owner[owner]);
+    owners_note_size(map->owners, owner, bytes);
+    map->unsettled_bytes[owner] = bytes;
     if (bytes >= LARGE_BLOCK_BYTES)
         return set_range(map, &map->large_blocks,
                          (struct owned_range){address, address + bytes, owner}, error);
@@ -196,7 +217,6 @@ bool owner_map_allocate(struct owner_map *map, uint64_t address, uint64_t bytes,
         set_granule(map, &granules->owners[at % GRANULES],
                     at == first ? owner | BLOCK_START : owner);
     }
-    owners_note_size(map->owners, owner, map->bytes_by_owner[owner]);
     return true;
 }
 
@@ -204,16 +224,21 @@ bool owner_map_free(struct owner_map *map, uint64_t address, struct error *error
     uint64_t at = address / GRANULE_BYTES;
     struct granule_page *granules = find_granules(map, at / GRANULES);
     if (!granules || !(granules->owners[at % GRANULES] & BLOCK_START)) {
-        const struct owned_range *block = range_list_find(&map->large_blocks, address);
-        return !block || block->start != address ||
-               set_range(map, &map->large_blocks,
-                         (struct owned_range){address, block->end, OWNER_UNKNOWN}, error);
+        const struct owned_range *found = range_list_find(&map->large_blocks, address);
+        if (!found || found->start != address)
+            return true;
+        const struct owned_range block = *found;
+        bool ok = set_range(map, &map->large_blocks,
+                            (struct owned_range){address, block.end, OWNER_UNKNOWN}, error);
+        settle_after_free(map, block.owner, block.end - address);
+        return ok;
     }
     uint16_t owner = granules->owners[at % GRANULES] % MOST_OWNERS;
     do {
         set_granule(map, &granules->owners[at++ % GRANULES], OWNER_UNKNOWN);
         granules = at % GRANULES ? granules : find_granules(map, at / GRANULES);
     } while (granules && granules->owners[at % GRANULES] == owner);
+    settle_after_free(map, owner, at * GRANULE_BYTES - address);
     return true;
 }
 

@@ -11,6 +11,7 @@ struct owners {
     struct culprits all;
     struct map by_hash; /* of an owner's names: 1 + its number */
     struct namer namer;
+    char warning[512];
 };
 
 /* Takes over `place`. `columns` tells apart two calls that have the same names. */
@@ -74,7 +75,7 @@ void owners_delete(struct owners *owners) {
 
 static struct open_module *open_module_of(struct owners *owners, const struct modules *modules,
                                           uint64_t number) {
-    return namer_open(&owners->namer, number, number ? modules->paths.items[number - 1] : "", NULL);
+    return namer_open(&owners->namer, modules->list.items, number);
 }
 
 struct symbols *owners_symbols(struct owners *owners, const struct modules *modules,
@@ -137,6 +138,17 @@ bool owners_by_calls(struct owners *owners, enum culprit_kind kind, const uint64
     free(names[0].caller);
     names[0].caller = duplicate(caller, error);
     return intern(owners, kind, names[0], chosen.columns, "", owner, error);
+}
+
+void owners_note_no_allocator(struct owners *owners, const char *program) {
+    text_set(owners->warning,
+             "no malloc was found in %s, which is stripped or has an allocator of its own, so its "
+             "heap is named by the mappings that hold it",
+             program);
+}
+
+const char *owners_warning(const struct owners *owners) {
+    return owners->warning;
 }
 
 void owners_note_size(struct owners *owners, uint16_t owner, uint64_t bytes) {

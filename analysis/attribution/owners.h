@@ -36,6 +36,11 @@ bool owners_by_calls(struct owners *owners, enum culprit_kind kind, const uint64
 struct symbols *owners_symbols(struct owners *owners, const struct modules *modules,
                                uint64_t module);
 
+void owners_note_no_allocator(struct owners *owners, const char *program);
+
+/* Why some data has no proper owner, or "". */
+const char *owners_warning(const struct owners *owners);
+
 /* Some process now has this much memory of that owner. */
 void owners_note_size(struct owners *owners, uint16_t owner, uint64_t bytes);
 

@@ -57,6 +57,20 @@ static void describe(const struct attribution *attribution, enum grouping groupi
     hotspots_free(&hotspots);
 }
 
+static const char *cure_for(const struct subject *subject, const struct culprit *data,
+                            double conflicts) {
+    if (isnan(data->strided_accesses))
+        return "If it is read with a stride of a power of two, padding is the cure.";
+    if (data->strided_accesses >= conflicts / 2)
+        return "It is read with a stride of a power of two, which a larger cache only hides. "
+               "Padding is the cure, or swapping the loops that make the stride.";
+    return subject->places_pages
+               ? "No stride causes that, so padding will not help. Its pages collide by chance; "
+                 "huge pages or less data would help."
+               : "No stride causes that, so padding will not help. The cache is nearly full, and "
+                 "some sets overflow; less data would help.";
+}
+
 /* Speaks of the size with the most conflict misses, among those where they are most of the misses.
  * Near a knee the few misses that are left are often conflicts, so they must also be many beside
  * the misses of the smallest size. */
@@ -79,18 +93,13 @@ static void describe_conflicts(const struct subject *subject, char *text) {
                         culprit_misses(data, worst, CONFLICT_MISSES)[size]
                     ? row
                     : worst;
-    text_format(
-        text, SENTENCE_BYTES,
-        "With %s, %.0f%% of the misses are conflict misses, above all in %s: lines that would fit "
-        "compete for the same sets. Padding, not more cache, is the cure, since a larger cache "
-        "only hides the conflicts: avoid strides of a large "
-        "power of two, or swap the loops that make them.%s",
-        format_bytes(subject->attribution->sizes.bytes[size]).text,
-        floor(100 * most / culprits_total(data, ALL_MISSES, size)),
-        hotspot_describe(&(struct hotspots){.grouping = BY_DATA}, worst).text,
-        subject->places_pages
-            ? " If it has no such stride, its pages collide by chance, and huge pages are the cure."
-            : "");
+    text_format(text, SENTENCE_BYTES,
+                "With %s, %.0f%% of the misses are conflict misses, above all in %s: lines that "
+                "would fit compete for the same sets. %s",
+                format_bytes(subject->attribution->sizes.bytes[size]).text,
+                floor(100 * most / culprits_total(data, ALL_MISSES, size)),
+                hotspot_describe(&(struct hotspots){.grouping = BY_DATA}, worst).text,
+                cure_for(subject, worst, culprit_misses(data, worst, CONFLICT_MISSES)[size]));
 }
 
 struct causes causes_of(const struct subject *subject, struct size_step step) {

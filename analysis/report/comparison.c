@@ -1,5 +1,6 @@
 #include "analysis/report/comparison.h"
 
+#include "analysis/report/noise.h"
 #include "common/text.h"
 
 const char *compared_metric_name(enum compared_metric metric) {
@@ -12,13 +13,14 @@ const char *trend_name(enum trend trend) {
     return names[trend];
 }
 
+static const enum role roles[] = {ROLE_CYCLES, ROLE_INSTRUCTIONS, ROLE_MISSES, ROLE_FETCHES};
+
 struct compared_value {
     double value, ci95;
     const char *unit;
 };
 
 static struct compared_value total_of(const struct row *row, enum compared_metric metric) {
-    static const enum role roles[] = {ROLE_CYCLES, ROLE_INSTRUCTIONS, ROLE_MISSES, ROLE_FETCHES};
     return (struct compared_value){count_to_real(row->counts[roles[metric]]), 0, "total"};
 }
 
@@ -63,10 +65,17 @@ static bool is_whole(const struct subject *subject) {
     return !subject->stretch[0] && !subject->region;
 }
 
+static bool have_other_timing(const struct subject *a, const struct subject *b) {
+    return a->is_simulated != b->is_simulated || a->is_out_of_order != b->is_out_of_order ||
+           a->timing_revision != b->timing_revision;
+}
+
 enum mismatch comparison_mismatch(const struct comparison *comparison) {
     const struct subject *before = comparison->before, *after = comparison->after;
     if (before->exit_status != after->exit_status)
         return MISMATCH_EXIT_STATUS;
+    if (comparison->metric == COMPARED_CYCLES && have_other_timing(before, after))
+        return MISMATCH_TIMING_MODEL;
     if ((before->has_pirate || after->has_pirate) &&
         !(before->times_whole_runs && after->times_whole_runs))
         return MISMATCH_NONE;
@@ -75,10 +84,36 @@ enum mismatch comparison_mismatch(const struct comparison *comparison) {
                                                                : MISMATCH_NONE;
 }
 
+static const struct row *row_of_size(const struct subject *subject, uint64_t bytes) {
+    const struct curve *curve = &subject->result->curve;
+    return bsearch(&bytes, curve->rows.items, curve->rows.count, sizeof(struct row), compare_u64);
+}
+
 const struct row *comparison_old_row(const struct comparison *comparison, const struct row *row) {
-    const struct curve *curve = &comparison->before->result->curve;
-    return bsearch(&row->cache_bytes, curve->rows.items, curve->rows.count, sizeof *row,
-                   compare_u64);
+    return row_of_size(comparison->before, row->cache_bytes);
+}
+
+/* Two runs of one build differ by less than this, 19 times in 20. */
+static double measured_noise(const struct comparison *comparison, uint64_t bytes,
+                             enum compared_metric metric) {
+    double count = 0, mean = 0, squares = 0;
+    for (size_t i = 0; i <= comparison->repeat_count; i++) {
+        const struct subject *run = i ? &comparison->repeats[i - 1] : comparison->before;
+        const struct row *row = row_of_size(run, bytes);
+        double value = row ? value_of(comparison, run, row, metric).value : (double)NAN,
+               gap = value - mean;
+        mean += gap / ++count;
+        squares += gap * (value - mean);
+    }
+    return student_t95(comparison->repeat_count) * sqrt(2 * squares / (count - 1));
+}
+
+const char *comparison_noise_source(const struct comparison *comparison) {
+    bool has_threads = comparison->before->threads > 1 || comparison->after->threads > 1,
+         places_pages = comparison->before->places_pages || comparison->after->places_pages;
+    return !has_threads   ? "the placement of pages"
+           : places_pages ? "the order of threads and the placement of pages"
+                          : "the order of threads";
 }
 
 bool comparison_at(const struct comparison *comparison, size_t index, enum compared_metric metric,
@@ -89,29 +124,52 @@ bool comparison_at(const struct comparison *comparison, size_t index, enum compa
         return false;
     struct compared_value before = value_of(comparison, comparison->before, old, metric),
                           after = value_of(comparison, comparison->after, row, metric);
-    double gap = after.value - before.value, uncertainty = before.ci95 + after.ci95;
+    bool has_pirate = comparison->before->has_pirate || comparison->after->has_pirate,
+         is_estimated = !has_pirate && !comparison->repeat_count;
+    double gap = after.value - before.value,
+           uncertainty =
+               comparison->repeat_count ? measured_noise(comparison, row->cache_bytes, metric)
+               : has_pirate             ? before.ci95 + after.ci95
+                            : hypot(noise_estimate(comparison->before, old, roles[metric]),
+                                    noise_estimate(comparison->after, row, roles[metric]));
     bool is_trusted = old->status == STATUS_OK && row->status == STATUS_OK &&
                       !isnan(gap + uncertainty) && comparison_mismatch(comparison) == MISMATCH_NONE;
     bool is_same = fabs(gap) <= fmax(uncertainty, SIMULATION_NOISE * before.value);
-    *difference =
-        (struct difference){.cache_bytes = row->cache_bytes,
-                            .metric = metric,
-                            .unit = after.unit,
-                            .before = before.value,
-                            .after = after.value,
-                            .change = gap == 0 ? 0 : gap / before.value,
-                            .ci95 = comparison->before->has_pirate || comparison->after->has_pirate
-                                        ? ratio(uncertainty, before.value)
-                                        : (double)NAN,
-                            .trend = !is_trusted ? TREND_UNTRUSTED
-                                     : is_same   ? TREND_SAME
-                                     : gap < 0   ? TREND_BETTER
-                                                 : TREND_WORSE};
+    *difference = (struct difference){
+        .cache_bytes = row->cache_bytes,
+        .metric = metric,
+        .unit = after.unit,
+        .before = before.value,
+        .after = after.value,
+        .change = gap == 0 ? 0 : gap / before.value,
+        .ci95 = is_estimated && uncertainty == 0 ? (double)NAN : ratio(uncertainty, before.value),
+        .is_noise_estimated = is_estimated,
+        .trend = !is_trusted ? TREND_UNTRUSTED
+                 : is_same   ? TREND_SAME
+                 : gap < 0   ? TREND_BETTER
+                             : TREND_WORSE};
     return true;
 }
 
+/* A change beyond the noise counts for more than a larger one within it. */
+static bool is_further(const struct difference *difference, const struct difference *end,
+                       enum trend trend, double sign) {
+    return !end->cache_bytes || ((difference->trend == trend) == (end->trend == trend)
+                                     ? sign * difference->change > sign * end->change
+                                     : difference->trend == trend);
+}
+
+static void widen_range(struct overall_difference *overall, const struct difference *difference) {
+    if (is_further(difference, &overall->lowest, TREND_BETTER, -1))
+        overall->lowest = *difference;
+    if (is_further(difference, &overall->highest, TREND_WORSE, 1))
+        overall->highest = *difference;
+    overall->least_noise = fmin(overall->least_noise, difference->ci95);
+    overall->most_noise = fmax(overall->most_noise, difference->ci95);
+}
+
 struct overall_difference comparison_overall(const struct comparison *comparison) {
-    struct overall_difference overall = {0};
+    struct overall_difference overall = {.least_noise = NAN, .most_noise = NAN};
     struct difference difference;
     double most = -1;
     for (size_t i = 0; i < comparison->after->result->curve.rows.count; i++) {
@@ -119,10 +177,8 @@ struct overall_difference comparison_overall(const struct comparison *comparison
             continue;
         overall.sizes++;
         overall.by_trend[difference.trend]++;
-        if (difference.trend == TREND_BETTER && difference.change < overall.best.change)
-            overall.best = difference;
-        if (difference.trend == TREND_WORSE && difference.change > overall.worst.change)
-            overall.worst = difference;
+        if (difference.trend != TREND_UNTRUSTED)
+            widen_range(&overall, &difference);
         double interest = difference.trend == TREND_UNTRUSTED ? -1
                           : difference.trend == TREND_SAME    ? 0
                                                               : fabs(difference.change);

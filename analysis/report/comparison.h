@@ -26,8 +26,10 @@ struct difference {
     const char *unit; /* "total", "per instruction" and so on */
     double before, after;
     double change; /* after / before - 1 */
-    double ci95;   /* the two confidence intervals together, as a share of `before`; NAN for two
-                      simulations */
+    /* How large a change noise alone could make, as a share of `before`; NAN if there is none. It
+     * comes from confidence intervals or from repeated runs, or else is estimated. */
+    double ci95;
+    bool is_noise_estimated;
     enum trend trend;
 };
 
@@ -36,20 +38,27 @@ struct comparison {
     const struct subject *before, *after;
     enum compared_metric metric;
     uint64_t only_bytes; /* the one size to compare, or 0 for all that the two have in common */
+    /* Further runs of the build in `before`: none, or at least two. Their spread is the noise. */
+    const struct subject *repeats;
+    size_t repeat_count;
 };
 
 const char *compared_metric_name(enum compared_metric metric);
 const char *trend_name(enum trend trend);
 
-/* Why the two results may be of different work, which would pass for a gain or a loss. The last two
+/* Why the two results would differ whatever the program does. The last two
  * matter only where totals are compared. */
 enum mismatch {
     MISMATCH_NONE,
     MISMATCH_EXIT_STATUS,
+    MISMATCH_TIMING_MODEL,
     MISMATCH_TIMED_STRETCH,
     MISMATCH_PART_AND_WHOLE
 };
 enum mismatch comparison_mismatch(const struct comparison *comparison);
+
+/* What the estimated noise comes from, in words. */
+const char *comparison_noise_source(const struct comparison *comparison);
 
 /* The row of `before` that has the size of this row of `after`, or NULL. */
 const struct row *comparison_old_row(const struct comparison *comparison, const struct row *row);
@@ -61,7 +70,9 @@ bool comparison_at(const struct comparison *comparison, size_t index, enum compa
 /* The differences in the comparison's own metric, taken together. */
 struct overall_difference {
     size_t sizes, by_trend[TRENDS];
-    struct difference best, worst; /* among the sizes that are better, and those that are worse */
+    /* The ends of the range of changes. Where any size is worse, `highest` is such a size. */
+    struct difference lowest, highest;
+    double least_noise, most_noise;
     size_t focus; /* the row of `after` that differs most, or else the last that is compared */
 };
 struct overall_difference comparison_overall(const struct comparison *comparison);

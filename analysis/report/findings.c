@@ -6,52 +6,11 @@
 #include <inttypes.h>
 #include <string.h>
 
-enum { SMALLEST_PAGE_BYTES = 4096 };
+enum { SMALLEST_PAGE_BYTES = 4096, FEW_SYSTEM_CALLS = 1000 };
 
-#define NEAR_BEST 1.05
+#define SYSTEM_CALL_NS                                                                             \
+    1000.0 /* a cheap one takes a tenth of this, and one on a socket several times */
 #define NOTABLE_COHERENCE_MPKI 0.1
-
-/* The rows that the findings rest on: the `ok` rows, or if there are under two of those, all rows
- * that have numbers. */
-struct evidence {
-    const struct row *rows[MAX_SIZES];
-    size_t count;
-    enum metric metric;
-    bool is_trusted;
-};
-
-enum metric leading_metric(const struct curve *curve) {
-    static const enum metric choices[] = {METRIC_CPI, METRIC_SLOWDOWN, METRIC_MISS_RATIO};
-    for (size_t i = 0; i < COUNT_OF(choices); i++) {
-        if (curve_has_metric(curve, choices[i]))
-            return choices[i];
-    }
-    return METRIC_FETCH_RATIO;
-}
-
-static void choose_evidence(const struct curve *curve, bool trusted_only,
-                            struct evidence *evidence) {
-    evidence->metric = leading_metric(curve);
-    evidence->count = 0;
-    evidence->is_trusted = true;
-    for (size_t i = 0; i < curve->rows.count; i++) {
-        const struct row *row = &curve->rows.items[i];
-        if (isnan(row->values[evidence->metric]) || (trusted_only && row->status != STATUS_OK))
-            continue;
-        evidence->rows[evidence->count++] = row;
-        evidence->is_trusted &= row->status == STATUS_OK;
-    }
-}
-
-static void gather_evidence(const struct curve *curve, struct evidence *evidence) {
-    choose_evidence(curve, true, evidence);
-    if (evidence->count < 2)
-        choose_evidence(curve, false, evidence);
-}
-
-static double value_at(const struct evidence *evidence, size_t index) {
-    return evidence->rows[index]->values[evidence->metric];
-}
 
 static struct label size_at(const struct evidence *evidence, size_t index) {
     return format_bytes(evidence->rows[index]->cache_bytes);
@@ -136,115 +95,156 @@ static void describe_coherence(const struct evidence *evidence, struct findings 
                  format_count(count_to_real(row->coherence_misses)).text, coherence_mpki(row));
 }
 
-static double best_of(const struct evidence *evidence) {
-    double best = INFINITY;
-    for (size_t i = 0; i < evidence->count; i++)
-        best = fmin(best, value_at(evidence, i));
-    return best;
+static const char *metric_in_words(const struct evidence *evidence) {
+    return evidence->metric == METRIC_CPI          ? "CPI"
+           : evidence->metric == METRIC_SLOWDOWN   ? "time"
+           : evidence->metric == METRIC_MISS_RATIO ? "miss ratio"
+                                                   : "fetch ratio";
 }
 
-/* The index of the bend. */
-static size_t needed_of(const struct evidence *evidence) {
-    size_t needed = evidence->count - 1;
-    double best = best_of(evidence);
-    while (needed > 0 && value_at(evidence, needed) > NEAR_BEST * best)
-        needed--;
-    while (needed > 0 && value_at(evidence, needed - 1) <= NEAR_BEST * best)
-        needed--;
-    return needed;
-}
-
-/* A curve that falls up to its largest size may have almost no fetches left there. The last step
- * shows what a fetch costs, and so what removing all the others would gain. */
-static bool may_fall_further(const struct evidence *evidence) {
-    size_t last = evidence->count - 1;
-    double left = evidence->rows[last]->values[METRIC_FETCH_RATIO],
-           saved = evidence->rows[last - 1]->values[METRIC_FETCH_RATIO] - left,
-           gain = (value_at(evidence, last - 1) - value_at(evidence, last)) * left / saved;
-    return !(saved > 0) || NEAR_BEST * (value_at(evidence, last) - gain) < value_at(evidence, last);
-}
-
-struct bend bend_of(const struct curve *curve) {
-    struct evidence evidence;
-    gather_evidence(curve, &evidence);
-    if (evidence.count < 2)
-        return (struct bend){BEND_UNKNOWN, 0};
-    size_t needed = needed_of(&evidence);
-    if (!needed)
-        return (struct bend){BEND_NONE, 0};
-    return (struct bend){
-        needed + 1 < evidence.count || !may_fall_further(&evidence) ? BEND_FOUND : BEND_AT_LARGEST,
-        evidence.rows[needed]->cache_bytes};
-}
-
-struct size_step step_to_bend(const struct curve *curve) {
-    uint64_t bytes = bend_of(curve).bytes;
-    return (struct size_step){0, count_up_to(curve->rows.items, curve->rows.count,
-                                             sizeof(struct row), bytes ? bytes : UINT64_MAX) -
-                                     1};
-}
-
-static void describe_bend(const struct evidence *evidence, struct findings *findings) {
-    size_t last = evidence->count - 1, needed = needed_of(evidence), steepest = 1;
-    double best = best_of(evidence), steepest_slope = -INFINITY, noise = 0;
-    for (size_t i = 0; i <= last; i++)
-        noise =
-            fmax(noise, ratio(evidence->rows[i]->ci95[evidence->metric], value_at(evidence, i)));
-    for (size_t i = 1; i <= last; i++) {
-        double slope = (value_at(evidence, i - 1) - value_at(evidence, i)) /
-                       log((double)evidence->rows[i]->cache_bytes /
-                           (double)evidence->rows[i - 1]->cache_bytes);
-        steepest = slope > steepest_slope ? i : steepest;
-        steepest_slope = fmax(slope, steepest_slope);
+/* The index of the row at which the steepest step ends. */
+static size_t steepest_of(const struct evidence *evidence) {
+    size_t steepest = 1;
+    double most = -INFINITY;
+    for (size_t i = 1; i < evidence->count; i++) {
+        double slope =
+            (evidence_value(evidence, i - 1) - evidence_value(evidence, i)) /
+            log(count_ratio(evidence->rows[i]->cache_bytes, evidence->rows[i - 1]->cache_bytes));
+        steepest = slope > most ? i : steepest;
+        most = fmax(slope, most);
     }
-    const char *what = evidence->metric == METRIC_CPI          ? "CPI"
-                       : evidence->metric == METRIC_SLOWDOWN   ? "time"
-                       : evidence->metric == METRIC_MISS_RATIO ? "miss ratio"
-                                                               : "fetch ratio";
-    if (needed == 0 && value_at(evidence, last) <= NEAR_BEST * best)
-        text_set(findings->bend,
-                 "The curve does not bend between %s and %s: %s stays within 5%% of its best.",
-                 size_at(evidence, 0).text, size_at(evidence, last).text, what);
-    else if (needed == 0)
-        text_set(findings->bend,
-                 "The curve has no clear bend: %s is best at the smallest sizes, which points to "
-                 "noise or phases.",
-                 what);
-    else if (needed == last && may_fall_further(evidence))
-        text_set(findings->bend,
-                 "The curve is still falling at %s, the largest size, so more cache may help; it "
-                 "is steepest from %s to %s.",
-                 size_at(evidence, last).text, size_at(evidence, steepest - 1).text,
-                 size_at(evidence, steepest).text);
+    return steepest;
+}
+
+static void describe_shape(const struct evidence *evidence, const struct bend *bend, char *text) {
+    const char *what = metric_in_words(evidence);
+    size_t steepest = steepest_of(evidence);
+    struct label first = size_at(evidence, 0), last = size_at(evidence, evidence->count - 1),
+                 at = format_bytes(bend->bytes), worse = format_bytes(bend->worse_bytes);
+    double percent = ceil(100 * bend->tolerance - 1e-9);
+    if (bend->kind == BEND_NONE)
+        text_format(text, SENTENCE_BYTES,
+                    "The curve does not bend between %s and %s: %s stays within 5%% of its best.",
+                    first.text, last.text, what);
+    else if (bend->kind == BEND_IN_NOISE)
+        text_format(text, SENTENCE_BYTES,
+                    "The curve has no clear bend between %s and %s: %s falls no more than it "
+                    "varies, from size to size or within one.",
+                    first.text, last.text, what);
+    else if (bend->kind == BEND_AT_LARGEST)
+        text_format(text, SENTENCE_BYTES,
+                    "The curve is still falling at %s, the largest size, so more cache may help; "
+                    "it is steepest from %s to %s.",
+                    last.text, size_at(evidence, steepest - 1).text,
+                    size_at(evidence, steepest).text);
+    else if (bend->outlook == OUTLOOK_FLAT)
+        text_format(text, SENTENCE_BYTES,
+                    "The curve bends at %s: the program needs that much to stay within %.0f%% of "
+                    "its best %s, or at least more than %s.",
+                    at.text, percent, what, worse.text);
     else
-        text_set(
-            findings->bend,
-            "The curve bends at %s: the program needs that much to stay within 5%% of its best %s.",
-            size_at(evidence, needed).text, what);
-    if (noise > NEAR_BEST - 1)
+        text_format(text, SENTENCE_BYTES,
+                    "The curve levels off from %s to %s, where %s stays within %.0f%%%s.", at.text,
+                    last.text, what, percent,
+                    bend->outlook == OUTLOOK_FALLS
+                        ? ", but that is not all the cache that the program could use"
+                        : "; whether still more cache would help is not known");
+}
+
+static void describe_bend(const struct evidence *evidence, const struct bend *bend,
+                          struct findings *findings) {
+    double noise = 0;
+    for (size_t i = 0; i < evidence->count; i++)
+        noise = fmax(noise,
+                     ratio(evidence->rows[i]->ci95[evidence->metric], evidence_value(evidence, i)));
+    describe_shape(evidence, bend, findings->bend);
+    if (noise > 0.05)
         text_append(findings->bend, sizeof findings->bend, " ",
-                    "Some sizes are uncertain by %.0f%%; --repeat narrows that.", 100 * noise);
+                    "Some sizes are uncertain by %.0f%%.", 100 * noise);
     if (!evidence->is_trusted)
         text_append(findings->bend, sizeof findings->bend, " ",
                     "This rests on rows that are not ok.");
+}
+
+static uint64_t power_of_two_from(uint64_t bytes) {
+    return UINT64_C(2) << log2_u64(max_u64(bytes, 2) - 1);
+}
+
+static void describe_beyond(const struct evidence *evidence, const struct subject *subject,
+                            const struct bend *bend, struct findings *findings) {
+    if (bend->outlook != OUTLOOK_FALLS)
+        return;
+    text_set(findings->beyond,
+             "Beyond these sizes, StatStack expects %.0f%% fewer fetches with %s than with %s. To "
+             "see that, give %s--sizes %s:%s:x2.",
+             floor(100 * bend->far_saving), format_bytes(bend->far_bytes).text,
+             size_at(evidence, evidence->count - 1).text,
+             subject->has_pirate ? "--backend sim " : "",
+             format_bytes(power_of_two_from(evidence->rows[0]->cache_bytes)).text,
+             format_bytes(2 * power_of_two_from(bend->far_bytes)).text);
+}
+
+/* Such as "takes 12.0% longer". */
+static struct label change_in_words(const struct evidence *evidence, double change) {
+    struct label words;
+    if (evidence->metric == METRIC_CPI || evidence->metric == METRIC_SLOWDOWN)
+        text_set(words.text, "takes %.1f%% %s", 100 * fabs(change),
+                 change < 0 ? "less time" : "longer");
+    else
+        text_set(words.text, "has %.1f%% %s %s", 100 * fabs(change), change < 0 ? "fewer" : "more",
+                 evidence->metric == METRIC_MISS_RATIO ? "misses" : "fetches");
+    return words;
+}
+
+static void describe_usable(const struct evidence *evidence, const struct subject *subject,
+                            struct findings *findings) {
+    const struct row *row = usable_row(subject), *last = evidence->rows[evidence->count - 1];
+    struct label usable = format_bytes(subject->usable_llc_bytes);
+    if (!subject->usable_llc_bytes)
+        return;
+    text_set(findings->usable,
+             "A chase on the host could keep about %s in its LLC of %s, so expect real runs to be "
+             "like that size.",
+             usable.text, format_bytes(subject->llc_bytes).text);
+    double change =
+        row ? ratio(row->values[evidence->metric], last->values[evidence->metric]) - 1 : 0;
+    if (!row)
+        text_append(findings->usable, sizeof findings->usable, " ", "Add %s to --sizes to see it.",
+                    usable.text);
+    else if (row < last && !isnan(change))
+        text_append(findings->usable, sizeof findings->usable, " ",
+                    "With %s instead of %s the program %s.", format_bytes(row->cache_bytes).text,
+                    format_bytes(last->cache_bytes).text, change_in_words(evidence, change).text);
+}
+
+static void describe_kernel(const struct evidence *evidence, const struct subject *subject,
+                            struct findings *findings) {
+    const uint64_t *counts = evidence->rows[evidence->count - 1]->counts;
+    double calls = (double)subject->system_calls, kernel_ns = calls * SYSTEM_CALL_NS,
+           share =
+               kernel_ns / (kernel_ns + count_to_real(counts[ROLE_CYCLES]) / subject->clock_ghz);
+    if (subject->system_calls > FEW_SYSTEM_CALLS && share >= 0.1)
+        text_set(findings->kernel,
+                 "The Target made %s system calls, and neither the kernel's time nor its use of "
+                 "the cache is simulated. At a microsecond a call, that is %.0f%% of the real "
+                 "time, which these figures say nothing of.",
+                 format_count(calls).text, floor(100 * share));
 }
 
 static void describe_cost(const struct evidence *evidence, const struct subject *subject,
                           struct findings *findings) {
     size_t last = evidence->count - 1;
     const double *small = evidence->rows[0]->values, *large = evidence->rows[last]->values;
-    double change = ratio(value_at(evidence, 0), value_at(evidence, last)) - 1;
+    double change = ratio(evidence_value(evidence, 0), evidence_value(evidence, last)) - 1;
     if (isnan(change))
         return;
-    text_set(
-        findings->cost, "With %s instead of %s it %s %.1f%% %s", size_at(evidence, 0).text,
-        size_at(evidence, last).text,
-        evidence->metric == METRIC_CPI || evidence->metric == METRIC_SLOWDOWN ? "takes" : "has",
-        100 * fabs(change),
-        evidence->metric == METRIC_CPI || evidence->metric == METRIC_SLOWDOWN
-            ? (change < 0 ? "less time" : "longer")
-        : evidence->metric == METRIC_MISS_RATIO ? (change < 0 ? "fewer misses" : "more misses")
-                                                : (change < 0 ? "fewer fetches" : "more fetches"));
+    text_set(findings->cost, "With %s instead of %s it %s", size_at(evidence, 0).text,
+             size_at(evidence, last).text, change_in_words(evidence, change).text);
+    double margin =
+        evidence->rows[0]->ci95[evidence->metric] + evidence->rows[last]->ci95[evidence->metric];
+    if (margin > 0)
+        text_append(findings->cost, sizeof findings->cost, " ", "(+/- %.1f%%)",
+                    100 * margin / evidence_value(evidence, last));
     if (evidence->metric == METRIC_CPI && subject->cores > 1)
         text_append(findings->cost, sizeof findings->cost, " ",
                     "in cycles summed over its threads");
@@ -337,27 +337,33 @@ static void describe_trust(const struct curve *curve, struct findings *findings)
 struct findings findings_of(const struct subject *subject) {
     const struct curve *curve = &subject->result->curve;
     struct findings findings = {0};
-    struct evidence evidence;
-    gather_evidence(curve, &evidence);
+    struct evidence evidence = evidence_of(curve);
+    struct bend bend = bend_of(subject);
     describe_source(subject, &findings);
     describe_misuse(subject, &findings);
     describe_timing(subject, &findings);
     describe_threads(subject, &findings);
     describe_trust(curve, &findings);
     if (evidence.count >= 2) {
-        describe_bend(&evidence, &findings);
+        describe_bend(&evidence, &bend, &findings);
         describe_cost(&evidence, subject, &findings);
     }
     if (evidence.count) {
+        describe_beyond(&evidence, subject, &bend, &findings);
+        describe_usable(&evidence, subject, &findings);
+        describe_kernel(&evidence, subject, &findings);
         describe_prefetching(&evidence, subject, &findings);
         describe_model(&evidence, subject, &findings);
         describe_coherence(&evidence, &findings);
         describe_totals(&evidence, subject, &findings);
     }
-    /* Where more cache does not help, it is of more use to know where all the misses are. */
+    /* Where these sizes save few of the misses, it is of more use to know where the rest are. */
     struct size_step step = step_to_bend(curve);
-    step.from = bend_of(curve).bytes ? step.from : step.to;
+    if (!bend.bytes || bend.saves_more_beyond)
+        step.from = step.to = curve->rows.count - 1;
     if (subject->attribution)
         findings.causes = causes_of(subject, step);
+    if (subject->attribution && subject->attribution->warning[0])
+        text_set(findings.names, "Warning: %s.", subject->attribution->warning);
     return findings;
 }

@@ -50,8 +50,10 @@ void gnuplot_text(FILE *script, const char *text, size_t most_characters) {
             fprintf(script, "\\0%03o", (unsigned)*text);
         else
             fwrite(length ? text : "?", 1, length ? length : 1, script);
-        /* The SVG terminal passes "&#x" and "\U+" on as escapes; a zero-width space breaks them. */
-        if ((text[0] == '&' && text[1] == '#') || (text[0] == '\\' && text[1] == 'U'))
+        /* The SVG terminal passes "&#x" and "\U+" on as escapes, and "]]>" as it is, which XML
+         * forbids. A zero-width space breaks each of them. */
+        if (strncmp(text, "&#", 2) == 0 || strncmp(text, "\\U", 2) == 0 ||
+            strncmp(text, "]>", 2) == 0)
             fputs("\xe2\x80\x8b", script);
         text += length ? length : 1;
     }
@@ -72,6 +74,16 @@ void gnuplot_size_axis(FILE *script, char axis, double least, double most) {
                 most > 300 * least ? 8 : 4, axis, least / unit / 1.2, most / unit * 1.2);
     else
         fprintf(script, "set %crange [0:%g]\n", axis, most / unit * 1.03);
+}
+
+void gnuplot_mark_size(FILE *script, uint64_t bytes, const char *colour, const char *label,
+                       double height) {
+    fprintf(script,
+            "set arrow from size(%.0f.0), graph 0 to size(%.0f.0), graph 0.8 nohead dashtype 3 "
+            "linewidth 1.5 linecolor '%s' front\n"
+            "set label '%s' at size(%.0f.0), graph %g rotate by 90 offset -0.9, 0 textcolor '%s' "
+            "front\n",
+            (double)bytes, (double)bytes, colour, label, (double)bytes, height, colour);
 }
 
 /* `files` become gnuplot's standard input, output and error. They are files in memory and not

@@ -3,6 +3,7 @@
 
 #include "common/error.h"
 
+#include <stdint.h>
 #include <stdio.h>
 
 /* The colour of line number `index`, as "#rrggbb". The colours are distinct to colour-blind readers
@@ -21,6 +22,11 @@ void gnuplot_text(FILE *script, const char *text, size_t most_characters);
 /* Sets up `axis`, 'x' or 'y', for cache sizes from `least` to `most` bytes. It also defines the
  * gnuplot function size(bytes), which converts a size to the axis's unit. */
 void gnuplot_size_axis(FILE *script, char axis, double least, double most);
+
+/* Draws a dotted line at a size on such an x axis. `label` must be plain words, and starts at
+ * `height`, from 0 to 1. */
+void gnuplot_mark_size(FILE *script, uint64_t bytes, const char *colour, const char *label,
+                       double height);
 
 typedef void script_writer(const void *context, FILE *script);
 

@@ -53,6 +53,8 @@ void plot_layers(const void *context, FILE *script) {
     double unit = top >= 2e9 ? 1e9 : top >= 2e6 ? 1e6 : 1e3;
     gnuplot_begin(script, STACK_WIDTH, PICTURE_HEIGHT);
     gnuplot_size_axis(script, 'x', (double)sizes->bytes[0], (double)sizes->bytes[sizes->count - 1]);
+    if (layers->bend_bytes)
+        gnuplot_mark_size(script, layers->bend_bytes, "#555555", "", 0);
     fputs("$tops << END\n", script);
     for (size_t size = 0; size < sizes->count; size++) {
         double sum = 0;

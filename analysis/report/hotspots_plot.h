@@ -13,6 +13,7 @@ enum { MOST_LAYERS = 6 };
 struct layers {
     const struct attribution *attribution;
     const struct hotspots *hotspots;
+    uint64_t bend_bytes; /* 0 if there is none to mark */
     size_t count;
     const struct culprit *rows[MOST_LAYERS]; /* from the bottom up */
 };

@@ -84,6 +84,8 @@ static void put_grouping(const struct attribution *attribution, enum grouping gr
         struct layers layers =
             has_picture ? choose_layers(attribution, &hotspots)
                         : (struct layers){.attribution = attribution, .hotspots = &hotspots};
+        layers.bend_bytes =
+            step.to + 1 < attribution->sizes.count ? attribution->sizes.bytes[step.to] : 0;
         fputs("<div class=\"beside\">", out);
         if (has_picture)
             put_drawn(plot_layers, &layers, out);

@@ -37,9 +37,15 @@ char *put_panels(const struct overlay *overlay, const char **rest, FILE *out,
     fprintf(out,
             "</div>\n<p class=\"aside\">Sizes that cannot be trusted have hollow points%s. A band, "
             "where there is one, "
-            "is a 95%% confidence interval.</p>\n",
+            "is a 95%% confidence interval. An upright dotted line marks where a curve turns "
+            "flat.</p>\n",
             overlay->count == 1 ? " on grey" : "");
     return pictures;
+}
+
+void put_origin(const struct subject *subject, const char *text, FILE *out) {
+    html_element(out, subject->is_simulated ? "p class=\"source simulated\"" : "p class=\"source\"",
+                 text);
 }
 
 void put_swatch(const char *colour, FILE *out) {

@@ -13,6 +13,9 @@ void put_picture(const char **pictures, FILE *out);
 char *put_panels(const struct overlay *overlay, const char **rest, FILE *out,
                  struct drawing *drawing);
 
+/* The banner that says whether the figures were measured or simulated. */
+void put_origin(const struct subject *subject, const char *text, FILE *out);
+
 /* A square in the colour of a line or a layer, as its key. */
 void put_swatch(const char *colour, FILE *out);
 

@@ -1,6 +1,7 @@
 /* As in Figure 10 of "Cache Pirating": CPI, bandwidth, and miss and fetch ratio against size. */
 #include "analysis/report/plot.h"
 
+#include "analysis/report/bend.h"
 #include "common/text.h"
 
 #include <string.h>
@@ -74,6 +75,21 @@ static void write_data(const struct overlay *overlay, FILE *script) {
     }
 }
 
+/* Draws a line at each result's bend, and at the size that the host leaves to a program. */
+static void write_marks(const struct overlay *overlay, FILE *script) {
+    for (size_t i = 0; overlay->count <= MOST_DETAILED && i < overlay->count; i++) {
+        struct bend bend = bend_of(&overlay->subjects[i]);
+        if (bend.kind == BEND_FOUND)
+            gnuplot_mark_size(script, bend.bytes, plot_colour(i),
+                              overlay->count > 1             ? ""
+                              : bend.outlook == OUTLOOK_FLAT ? "bend"
+                                                             : "levels off",
+                              0.03);
+    }
+    if (usable_row(overlay->subjects))
+        gnuplot_mark_size(script, overlay->subjects->usable_llc_bytes, "#555555", "usable", 0.35);
+}
+
 static void write_setup(const struct overlay *overlay, FILE *script) {
     double least = INFINITY, most = 0;
     for (size_t i = 0; i < overlay->count; i++) {
@@ -88,6 +104,7 @@ static void write_setup(const struct overlay *overlay, FILE *script) {
           "set y2range [0:1]\n"
           "set boxwidth 1 relative\n",
           script);
+    write_marks(overlay, script);
 }
 
 static bool has_confidence(const struct curve *curve, enum metric metric) {

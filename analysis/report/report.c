@@ -15,13 +15,13 @@ enum { MOST_REASONS = 8 };
 static void put_findings(const struct subject *subject, const struct findings *findings,
                          FILE *out) {
     const char *sentences[] = {
-        findings->ending,      findings->stretch,     findings->misuse,
-        findings->bend,        findings->cost,        findings->totals,
-        findings->causes.code, findings->causes.data, findings->causes.conflicts,
-        findings->threads,     findings->coherence,   findings->prefetch,
-        findings->model,       findings->timing,      findings->trust};
-    html_element(out, subject->is_simulated ? "p class=\"source simulated\"" : "p class=\"source\"",
-                 findings->source);
+        findings->ending,      findings->stretch,          findings->misuse,
+        findings->bend,        findings->beyond,           findings->usable,
+        findings->cost,        findings->totals,           findings->causes.code,
+        findings->causes.data, findings->causes.conflicts, findings->threads,
+        findings->coherence,   findings->kernel,           findings->prefetch,
+        findings->model,       findings->timing,           findings->trust};
+    put_origin(subject, findings->source, out);
     fputs("<ul>\n", out);
     if (!curve_has_numbers(&subject->result->curve))
         html_element(out, "li", "No size could be measured. The table says why.");

@@ -28,7 +28,7 @@ static void put_verdict(const struct overlay *overlay, size_t index, FILE *out) 
     verdict_of(&comparison, overlay->labels[0], overlay->labels[index], &verdict);
     html_element(out, "p class=\"verdict\"", verdict.headline);
     for (size_t i = 0; i < verdict.warnings.count; i++)
-        html_element(out, "p class=\"source simulated\"", verdict.warnings.texts[i]);
+        html_element(out, "p class=\"source simulated\"", verdict.warnings.items[i].text);
     fputs("<ul>\n", out);
     for (size_t i = 0; i < verdict.details.count; i++)
         html_element(out, "li", verdict.details.texts[i]);
@@ -86,7 +86,7 @@ static void put_result_row(const struct overlay *overlay, size_t index, FILE *ou
     fputs("</td>", out);
     html_element(out, "td", index ? trend_in_a_word(&overall) : "");
     html_number(out, "%+.1f%%", 100 * most.change);
-    html_element(out, "td", bend_in_words(curve).text);
+    html_element(out, "td", bend_in_words(subject).text);
     html_number(out, "%.2f", curve->rows.items[0].values[METRIC_SLOWDOWN]);
     text_set(text, "%s (%s)", subject->is_simulated ? "simulated" : "measured", subject->backend);
     html_element(out, "td", text);
@@ -151,6 +151,16 @@ static void put_details(const struct overlay *overlay, FILE *out) {
     fputs(are_many ? "</details>\n" : "", out);
 }
 
+static void put_origins(const struct subject *subjects, size_t count, FILE *out) {
+    for (size_t i = 0; i < count; i++) {
+        size_t first = 0;
+        while (strcmp(subjects[first].origin, subjects[i].origin) != 0)
+            first++;
+        if (first == i)
+            put_origin(&subjects[i], subjects[i].origin, out);
+    }
+}
+
 void report_write_comparison(const struct subject *subjects, size_t count, FILE *out,
                              struct drawing *drawing) {
     const char *labels[MAX_COMPARED], *rest;
@@ -159,6 +169,7 @@ void report_write_comparison(const struct subject *subjects, size_t count, FILE 
         labels[i] = result_label(subjects, count, i);
     html_begin_page(out, "Cache curves compared");
     fputs("<h1>Cache curves compared</h1>\n", out);
+    put_origins(subjects, count, out);
     for (size_t i = 1; i < count && count <= MOST_DETAILED; i++)
         put_verdict(&overlay, i, out);
     if (count > MOST_DETAILED)

@@ -8,6 +8,15 @@
 
 enum prefetching { PREFETCHING_UNKNOWN, PREFETCHING_OFF, PREFETCHING_ON };
 
+enum { MOST_FAR_SIZES = 48 };
+
+/* StatStack's miss ratios from the curve's largest size up to one that holds all the data. */
+struct far_curve {
+    size_t count;
+    uint64_t bytes[MOST_FAR_SIZES];
+    double miss_ratios[MOST_FAR_SIZES];
+};
+
 /* A subject's pointers are valid for as long as its result is. */
 struct subject {
     const struct result *result;
@@ -18,20 +27,34 @@ struct subject {
     bool has_pirate;
     bool times_whole_runs;
     bool has_statstack;
+    struct far_curve far;
     const char *machine;   /* the simulated machine's name, or NULL */
-    uint64_t machine_hash; /* of all that describes the simulated machine, or 0 */
+    uint64_t machine_hash; /* of the simulated machine but for its seed, or 0 */
     char caches[256];      /* the levels in words */
     const char *started;   /* the date and time, or NULL */
     const char *cpu;       /* the measured CPU's name, or NULL */
+    /* These change which code the C library runs. NULL if they were not recorded. */
+    const char *cpu_features, *c_library;
+    const char *build; /* the same text means the same files of code; may be NULL */
     bool is_out_of_order, places_pages;
-    const char *region;     /* the function of --region, or NULL */
-    char stretch[256];      /* the options that chose a part of the run, or "" */
-    bool is_stretch_timed;  /* by --delay or --duration, so its work varies from run to run */
-    uint64_t private_bytes; /* of the simulated level above the LLC; 0 if the LLC is exclusive */
-    uint64_t line_bytes;    /* of a simulated machine, or 0 */
+    unsigned timing_revision; /* an out-of-order model's cycles are comparable only within one */
+    uint64_t colour_bytes;    /* with places_pages: the part of the LLC in which a page can lie */
+    double clock_ghz;         /* of a simulated machine */
+    const char *region;       /* the function of --region, or NULL */
+    char stretch[256];        /* the options that chose a part of the run, or "" */
+    bool is_stretch_timed;    /* by --delay or --duration, so its work varies from run to run */
+    uint64_t private_bytes;   /* of the simulated level above the LLC; 0 if the LLC is exclusive */
+    uint64_t line_bytes;      /* of a simulated machine, or 0 */
     enum prefetching prefetching; /* known only of a simulated machine */
     bool misses_have_caveat; /* the CPU's event for misses counts something a little different */
     uint64_t llc_bytes;
+    uint64_t usable_llc_bytes; /* the part of it that a chase found on the host, or 0 */
+    uint64_t processes_left;   /* that outlived the Target's first */
+    uint64_t system_calls;
+    /* The share of the instructions that ran between two close readings of a clock, and the number
+     * of such readings. */
+    double paced_share;
+    uint64_t clock_reads;
     uint64_t traced_processes; /* counting each exec; 0 if the tracer did not say */
     uint64_t threads, cores;   /* of a traced Target; 0 if the tracer did not say */
     double spin_share;         /* of the instructions that the tracer ran */

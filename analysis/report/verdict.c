@@ -5,7 +5,6 @@
 #include "common/text.h"
 #include "common/units.h"
 
-#include <inttypes.h>
 #include <stdarg.h>
 #include <string.h>
 
@@ -32,7 +31,7 @@ static struct description in_words(const struct difference *difference) {
         text_set(words.text, "some");
     else
         text_set(words.text, "%.1f%% %s", 100 * fabs(difference->change),
-                 difference->change < 0 ? "fewer" : "more");
+                 difference->change <= 0 ? "fewer" : "more");
     text_append(words.text, sizeof words.text, " ", "%s%s%s with %s",
                 compared_metric_name(difference->metric), is_total(difference) ? "" : " ",
                 is_total(difference) ? "" : difference->unit,
@@ -40,60 +39,103 @@ static struct description in_words(const struct difference *difference) {
     return words;
 }
 
+static void explain_no_verdict(const struct comparison *comparison, const char *before,
+                               const char *after, char *text) {
+    switch (comparison_mismatch(comparison)) {
+    case MISMATCH_EXIT_STATUS:
+        text_format(
+            text, SENTENCE_BYTES,
+            "No verdict: the Target's exit status was %d in %s and %d in %s, so it did other work.",
+            comparison->before->exit_status, before, comparison->after->exit_status, after);
+        break;
+    case MISMATCH_TIMING_MODEL:
+        text_format(text, SENTENCE_BYTES,
+                    "No verdict: the cycles of %s and %s do not come from the same model; --metric "
+                    "misses needs none.",
+                    before, after);
+        break;
+    case MISMATCH_TIMED_STRETCH:
+        text_format(text, SENTENCE_BYTES,
+                    "No verdict: --delay and --duration cover other work each time, so the totals "
+                    "say nothing; use --start-at and --stop-at.");
+        break;
+    case MISMATCH_PART_AND_WHOLE:
+        text_format(text, SENTENCE_BYTES,
+                    "No verdict: one of %s and %s covers the whole run, and the other only a part.",
+                    before, after);
+        break;
+    case MISMATCH_NONE:
+        text_format(
+            text, SENTENCE_BYTES,
+            "No verdict: at no size do both %s and %s have %s that can be trusted and compared.%s",
+            before, after, compared_metric_name(comparison->metric),
+            comparison->before->has_pirate || comparison->after->has_pirate
+                ? " A row needs to be ok and to have a confidence interval, which under --schedule "
+                  "fixed takes --repeat 3."
+                : "");
+    }
+}
+
 static void write_headline(const struct comparison *comparison,
                            const struct overall_difference *overall, const char *before,
                            const char *after, struct verdict_text *verdict) {
     size_t better = overall->by_trend[TREND_BETTER], worse = overall->by_trend[TREND_WORSE],
            trusted = overall->sizes - overall->by_trend[TREND_UNTRUSTED];
-    const char *metric = compared_metric_name(comparison->metric);
-    enum mismatch mismatch = comparison_mismatch(comparison);
+    const struct difference *most = better ? &overall->lowest : &overall->highest,
+                            *least = better ? &overall->highest : &overall->lowest;
     if (!overall->sizes)
         text_set(verdict->headline,
                  "%s and %s have no size in common; measure both with the same --sizes.", before,
                  after);
-    else if (mismatch == MISMATCH_EXIT_STATUS)
-        text_set(
-            verdict->headline,
-            "No verdict: the Target's exit status was %d in %s and %d in %s, so it did other work.",
-            comparison->before->exit_status, before, comparison->after->exit_status, after);
-    else if (mismatch == MISMATCH_TIMED_STRETCH)
-        text_set(verdict->headline,
-                 "No verdict: --delay and --duration cover other work each time, so the totals say "
-                 "nothing; use --start-at and --stop-at.");
-    else if (mismatch == MISMATCH_PART_AND_WHOLE)
-        text_set(verdict->headline,
-                 "No verdict: one of %s and %s covers the whole run, and the other only a part.",
-                 before, after);
     else if (!trusted)
-        text_set(
-            verdict->headline,
-            "No verdict: at no size do both %s and %s have %s that can be trusted and compared.%s",
-            before, after, metric,
-            comparison->before->has_pirate || comparison->after->has_pirate
-                ? " A row needs to be ok and to have a confidence interval, which under --schedule "
-                  "fixed takes --repeat 3."
-                : "");
+        explain_no_verdict(comparison, before, after, verdict->headline);
     else if (better && worse)
         text_set(verdict->headline,
                  "%s is better than %s at %zu of %zu sizes and worse at %zu: %s, but %s.", after,
-                 before, better, trusted, worse, in_words(&overall->best).text,
-                 in_words(&overall->worst).text);
+                 before, better, trusted, worse, in_words(most).text, in_words(least).text);
     else if ((better || worse) && trusted == 1)
         text_set(verdict->headline, "%s is %s than %s: %s.", after, better ? "better" : "worse",
-                 before, in_words(better ? &overall->best : &overall->worst).text);
+                 before, in_words(most).text);
     else if (better || worse)
-        text_set(verdict->headline, "%s is %s than %s at %zu of %zu sizes: up to %s.", after,
-                 better ? "better" : "worse", before, better + worse, trusted,
-                 in_words(better ? &overall->best : &overall->worst).text);
+        text_set(verdict->headline, "%s is %s than %s at %zu of %zu sizes: from %s to %s.", after,
+                 better ? "better" : "worse", before, better + worse, trusted, in_words(least).text,
+                 in_words(most).text);
     else
         text_set(verdict->headline, "%s does not differ from %s: their %s agree within %s.", after,
-                 before, metric,
-                 comparison->before->has_pirate || comparison->after->has_pirate
+                 before, compared_metric_name(comparison->metric),
+                 !comparison->repeat_count &&
+                         (comparison->before->has_pirate || comparison->after->has_pirate)
                      ? "the confidence intervals"
-                     : "0.1%");
-    if (trusted && trusted < overall->sizes)
-        add(&verdict->warnings, "%zu of %zu sizes are left out, because a row is not ok.",
-            overall->sizes - trusted, overall->sizes);
+                 : overall->most_noise > SIMULATION_NOISE ? "the noise"
+                                                          : "0.1%");
+}
+
+static void add_usable(const struct comparison *comparison, struct verdict_lines *details) {
+    const struct subject *after = comparison->after;
+    const struct row *row = usable_row(after);
+    struct difference difference;
+    if (row &&
+        comparison_at(comparison, (size_t)(row - after->result->curve.rows.items),
+                      comparison->metric, &difference) &&
+        difference.trend != TREND_UNTRUSTED)
+        add(details, "The host leaves a program about %s of its LLC, so expect %s.",
+            format_bytes(after->usable_llc_bytes).text,
+            difference.trend == TREND_SAME ? "no change" : in_words(&difference).text);
+    else if (after->usable_llc_bytes && !comparison->only_bytes)
+        add(details, "The host leaves a program about %s of its LLC, and no size is near that.",
+            format_bytes(after->usable_llc_bytes).text);
+}
+
+static void add_noise(const struct comparison *comparison, const struct overall_difference *overall,
+                      struct verdict_lines *details) {
+    const char *metric = compared_metric_name(comparison->metric);
+    if (comparison->repeat_count)
+        add(details, "Noise, from %zu runs of one build: %.2f%% to %.2f%% of the %s, by size.",
+            comparison->repeat_count + 1, 100 * fmax(overall->least_noise, 0),
+            100 * fmax(overall->most_noise, 0), metric);
+    else if (overall->highest.is_noise_estimated && overall->most_noise > SIMULATION_NOISE)
+        add(details, "Noise from %s: up to an estimated %.1f%% of the %s; --noise measures it.",
+            comparison_noise_source(comparison), 100 * overall->most_noise, metric);
 }
 
 static struct label format_value(const struct difference *difference, double value) {
@@ -136,31 +178,45 @@ static void add_coherence(const struct comparison *comparison, size_t index,
             format_count(after).text);
 }
 
-struct bend_text bend_in_words(const struct curve *curve) {
-    struct bend bend = bend_of(curve);
+struct bend_text bend_in_words(const struct subject *subject) {
+    struct bend bend = bend_of(subject);
     struct bend_text words = {""};
-    if (bend.kind == BEND_NONE)
-        text_set(words.text, "does not bend");
+    if (bend.kind == BEND_NONE || bend.kind == BEND_IN_NOISE)
+        text_set(words.text, "%s", bend.kind == BEND_NONE ? "does not bend" : "has no clear bend");
     else if (bend.kind != BEND_UNKNOWN)
-        text_set(words.text, "%s at %s", bend.kind == BEND_FOUND ? "bends" : "still falls",
+        text_set(words.text, "%s at %s",
+                 bend.kind == BEND_AT_LARGEST   ? "still falls"
+                 : bend.outlook == OUTLOOK_FLAT ? "bends"
+                                                : "levels off",
                  format_bytes(bend.bytes).text);
+    if (words.text[0] && bend.outlook == OUTLOOK_FALLS)
+        text_append(words.text, sizeof words.text, ", ", "with a fall to come by %s",
+                    format_bytes(bend.far_bytes).text);
     return words;
 }
 
-static void add_bend(const struct comparison *comparison, struct verdict_lines *details) {
-    const struct curve *old = &comparison->before->result->curve,
-                       *new = &comparison->after->result->curve;
-    struct bend_text before = bend_in_words(old), after = bend_in_words(new);
-    if (!before.text[0] || !after.text[0])
+/* A bend depends on the sizes that were looked at, and jumps with the least change near its
+ * tolerance. So it is spoken of only for the same sizes, and where the two results differ. */
+static void add_bend(const struct comparison *comparison, const struct overall_difference *overall,
+                     struct verdict_lines *details) {
+    struct bend old = bend_of(comparison->before), new = bend_of(comparison->after);
+    struct bend_text before = bend_in_words(comparison->before),
+                     after = bend_in_words(comparison->after);
+    size_t trusted = overall->sizes - overall->by_trend[TREND_UNTRUSTED];
+    if (!before.text[0] || !after.text[0] ||
+        trusted != evidence_of(&comparison->before->result->curve).count ||
+        trusted != evidence_of(&comparison->after->result->curve).count)
         return;
     if (strcmp(before.text, after.text) == 0)
         add(details, "The bend has not moved: the curve %s.", after.text);
-    else if (bend_of(old).kind == BEND_FOUND && bend_of(new).kind == BEND_FOUND)
-        add(details, "The bend moved from %s to %s.", format_bytes(bend_of(old).bytes).text,
-            format_bytes(bend_of(new).bytes).text);
+    else if (overall->by_trend[TREND_SAME] == trusted)
+        return;
+    else if (old.kind == BEND_FOUND && new.kind == BEND_FOUND &&
+             old.outlook == OUTLOOK_FLAT &&new.outlook == OUTLOOK_FLAT)
+        add(details, "The bend moved from %s to %s.", format_bytes(old.bytes).text,
+            format_bytes(new.bytes).text);
     else
-        add(details, "The bend moved: the old curve %s, and the new one %s.", before.text,
-            after.text);
+        add(details, "The old curve %s; the new one %s.", before.text, after.text);
 }
 
 /* Adds each function's misses as one of the two "sizes" of `both`. A rebuild may change a
@@ -210,96 +266,19 @@ static void add_functions(const struct comparison *comparison, uint64_t bytes,
     attribution_free(&both);
 }
 
-/* How far the longest run had come by the end of its last interval. */
-static double instructions_run(const struct subject *subject) {
-    const struct intervals *intervals = &subject->result->intervals;
-    double most =
-        subject->has_pirate
-            ? (double)NAN
-            : count_to_real(subject->result->curve.rows.items[0].counts[ROLE_INSTRUCTIONS]);
-    for (size_t i = 0; i < intervals->list.count; i++)
-        most = fmax(most, count_to_real(intervals->list.items[i].start_instructions) +
-                              count_to_real(intervals->list.items[i].counts[ROLE_INSTRUCTIONS]));
-    return most;
-}
-
-static bool differ(const char *a, const char *b) {
-    return strcmp(a ? a : "", b ? b : "") != 0;
-}
-
-static void add_warnings(const struct subject *before, const struct subject *after,
-                         struct verdict_lines *warnings) {
-    if (before->is_simulated != after->is_simulated)
-        add(warnings,
-            "One is simulated and the other measured (the backends %s and %s), so their cycles are "
-            "not comparable.",
-            before->backend, after->backend);
-    else if (differ(before->backend, after->backend))
-        add(warnings,
-            "They come from different backends, %s and %s, which may be the cause of a difference.",
-            before->backend, after->backend);
-    if (before->machine && after->machine) {
-        if (differ(before->machine, after->machine))
-            add(warnings,
-                "They simulate different machines, %s and %s, which may be the cause of a "
-                "difference.",
-                before->machine, after->machine);
-        if (before->is_out_of_order != after->is_out_of_order)
-            add(warnings, "They use different timing models, in-order and out-of-order, so their "
-                          "cycles are not comparable.");
-        else if (!differ(before->machine, after->machine) &&
-                 before->machine_hash != after->machine_hash)
-            add(warnings,
-                "They simulate different machines, though both are called %s. To use the same one, "
-                "give --machine the first result's folder.",
-                after->machine);
-    }
-    if (!before->is_simulated && !after->is_simulated &&
-        (differ(before->cpu, after->cpu) || before->llc_bytes != after->llc_bytes))
-        add(warnings, "They were measured on different machines, %s with %s and %s with %s.",
-            before->cpu ? before->cpu : "one", format_bytes(before->llc_bytes).text,
-            after->cpu ? after->cpu : "one", format_bytes(after->llc_bytes).text);
-    if (before->exit_status && after->exit_status)
-        add(warnings, "The Target's exit status was not 0 in either run.");
-    if (before->threads && after->threads && before->threads != after->threads)
-        add(warnings,
-            "The number of threads went from %" PRIu64 " to %" PRIu64
-            ". Cycles are summed over all threads, so they show the work and not the elapsed time.",
-            before->threads, after->threads);
-    /* Chance alone may let one more thread run at once. */
-    else if (before->cores && after->cores &&
-             2 * max_u64(before->cores, after->cores) > 3 * min_u64(before->cores, after->cores))
-        add(warnings,
-            "The threads ran on %" PRIu64 " and on %" PRIu64
-            " simulated cores, which may be the cause of a difference.",
-            before->cores, after->cores);
-    if (differ(before->stretch, after->stretch))
-        add(warnings, "They cover different parts of the run: %s and %s.",
-            before->stretch[0] ? before->stretch : "all of it",
-            after->stretch[0] ? after->stretch : "all of it");
-    if (differ(before->region, after->region))
-        add(warnings, "They count different parts of the run: %s and %s.",
-            before->region ? before->region : "all of it",
-            after->region ? after->region : "all of it");
-    double more = ratio(instructions_run(after), instructions_run(before)) - 1;
-    if ((before->has_pirate || after->has_pirate) && fabs(more) > 0.1)
-        add(warnings,
-            "The second ran about %.0f%% %s instructions, which figures per instruction do not "
-            "show. Simulations are compared by their totals.",
-            100 * fabs(more), more > 0 ? "more" : "fewer");
-}
-
 void verdict_of(const struct comparison *comparison, const char *before_label,
                 const char *after_label, struct verdict_text *verdict) {
     struct overall_difference overall = comparison_overall(comparison);
-    verdict->details.count = verdict->warnings.count = 0;
-    add_warnings(comparison->before, comparison->after, &verdict->warnings);
+    verdict->details.count = 0;
+    caveats_of(comparison, &verdict->warnings);
     write_headline(comparison, &overall, before_label, after_label, verdict);
     if (overall.sizes == overall.by_trend[TREND_UNTRUSTED])
         return;
+    add_usable(comparison, &verdict->details);
+    add_noise(comparison, &overall, &verdict->details);
     add_totals(comparison, overall.focus, &verdict->details);
     add_coherence(comparison, overall.focus, &verdict->details);
-    add_bend(comparison, &verdict->details);
+    add_bend(comparison, &overall, &verdict->details);
     if (comparison->before->attribution && comparison->after->attribution)
         add_functions(comparison,
                       comparison->after->result->curve.rows.items[overall.focus].cache_bytes,

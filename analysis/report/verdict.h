@@ -1,10 +1,9 @@
 /* A comparison in plain words. */
 #pragma once
 
-#include "analysis/report/causes.h"
-#include "analysis/report/comparison.h"
+#include "analysis/report/caveats.h"
 
-enum { MOST_VERDICT_LINES = 8 };
+enum { MOST_VERDICT_LINES = 12 };
 
 struct verdict_lines {
     size_t count;
@@ -13,8 +12,8 @@ struct verdict_lines {
 
 struct verdict_text {
     char headline[SENTENCE_BYTES];
-    struct verdict_lines details;  /* the totals, the bend, and the functions that changed most */
-    struct verdict_lines warnings; /* why the two may not be comparable */
+    struct verdict_lines details; /* the totals, the bend, and the functions that changed most */
+    struct caveats warnings;
 };
 
 /* The labels are what to call the two results. */
@@ -23,6 +22,6 @@ void verdict_of(const struct comparison *comparison, const char *before_label,
 
 /* "bends at 3M", "does not bend" and so on. */
 struct bend_text {
-    char text[64];
+    char text[96];
 };
-struct bend_text bend_in_words(const struct curve *curve);
+struct bend_text bend_in_words(const struct subject *subject);

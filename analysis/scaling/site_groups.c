@@ -69,8 +69,8 @@ static bool list_run(struct gatherer *gatherer, const struct profile *profile, s
     for (size_t i = 0; ok && i < reuses->sites.count; i++) {
         struct place_name name;
         uint64_t location = entries[i].site->location;
-        ok = module_name(namer_open_stored(&namer, profile->modules.items, location), location,
-                         FUNCTION_ONLY, &name, error);
+        ok = module_name(namer_open(&namer, profile->modules.items, location_module(location)),
+                         location, FUNCTION_ONLY, &name, error);
         entries[i].function = name.function;
         name.function = NULL;
         place_name_free(&name);

@@ -27,6 +27,7 @@ const char *inclusion_name(enum inclusion inclusion) {
 
 void sim_config_set_levels(struct sim_config *config, const struct level *levels, size_t count) {
     config->level_count = count;
+    config->usable_llc_bytes = 0;
     for (size_t i = 0; i < count; i++) {
         config->levels[i] = levels[i];
         config->latency_cycles[i] = i ? 20 * (double)i - 10 : 1;
@@ -219,6 +220,12 @@ bool sim_config_fit_sizes(const struct sim_config *config, struct sizes *sizes,
                                                        : whole.sets * config->line_bytes;
         for (size_t i = 0; i < sizes->count; i++)
             sizes->bytes[i] = max_u64(sizes->bytes[i], least);
+        if (config->usable_llc_bytes && sizes->count < MAX_SIZES) {
+            sizes->bytes[sizes->count++] = max_u64(
+                min_u64(config->usable_llc_bytes, level->bytes),
+                config->shrink == SHRINK_WAYS ? least : set_bytes(level, config->line_bytes));
+            qsort(sizes->bytes, sizes->count, sizeof *sizes->bytes, compare_u64);
+        }
     }
     uint64_t largest = sizes->bytes[sizes->count - 1];
     if (config->shrink == SHRINK_EITHER) {

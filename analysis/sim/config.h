@@ -76,6 +76,9 @@ struct sim_config {
     size_t level_count;
     struct level levels[MAX_LEVELS]; /* innermost first; the last is the LLC, which is resized */
     struct level icache;             /* beside the first level, unless its `bytes` are 0 */
+    /* How much of the LLC a program got beside other work when this machine was measured, or 0. It
+     * changes no row. */
+    uint64_t usable_llc_bytes;
     uint64_t line_bytes;
     bool places_pages; /* at random; see page_placement.h */
     bool prefetch;
@@ -124,7 +127,7 @@ bool sim_config_check(const struct sim_config *config, struct error *error);
 
 /* Rounds each size down to a size that the last level can have, and fails if any is out of range.
  * An empty list is first filled with the default sizes: the last level way by way, as in
- * sizes_by_ways. */
+ * sizes_by_ways, and its usable part. */
 bool sim_config_fit_sizes(const struct sim_config *config, struct sizes *sizes,
                           struct error *error);
 

@@ -139,6 +139,9 @@ static bool read_levels(json_t *machine, struct sim_config *config, struct error
         !read_level(icache, config->line_bytes, &config->icache, error))
         return fail_within(error, "icache");
     config->instruction_refs = config->icache.bytes != 0;
+    if (json_object_get(machine, "usable_llc_bytes") &&
+        !get_bytes(machine, "usable_llc_bytes", &config->usable_llc_bytes, error))
+        return false;
     return get_number(machine, "memory_latency_cycles", 0, MOST_CYCLES,
                       &config->latency_cycles[config->level_count], error);
 }
@@ -202,7 +205,7 @@ bool machine_from_json(json_t *machine, struct sim_config *config, struct error 
                     MACHINE_FORMAT_VERSION);
     if (!check_keys(machine,
                     " machine_format name description line_bytes levels icache "
-                    "memory_latency_cycles prefetch "
+                    "usable_llc_bytes memory_latency_cycles prefetch "
                     "shrink page_placement clock_ghz timing base_cpi out_of_order refs seed ",
                     error) ||
         !get_text(machine, "name", &name, error) ||
@@ -213,6 +216,11 @@ bool machine_from_json(json_t *machine, struct sim_config *config, struct error 
     if (!is_power_of_two(config->line_bytes) || config->line_bytes < MIN_SIZE_BYTES ||
         config->line_bytes > GIB)
         return fail(error, "line_bytes: expected a power of two from 8 to 1G");
+    for (const char *at = name; *at; at++) {
+        if ((unsigned char)*at < ' ' || *at == 0x7f ||
+            ((unsigned char)*at == 0xc2 && (unsigned char)at[1] < 0xa0))
+            return fail(error, "name: it has a control character, which a terminal would obey");
+    }
     text_set(config->name, "%s", name);
     return read_levels(machine, config, error) && read_choices(machine, config, error) &&
            get_number(machine, "clock_ghz", 0.001, 1000, &config->clock_ghz, error) &&
@@ -249,9 +257,10 @@ json_t *sim_config_json(const struct sim_config *config) {
         json_object_set_new(level, "latency_cycles", json_real(config->latency_cycles[i]));
         json_array_append_new(levels, level);
     }
-    return json_pack(
-        "{sisssososIsssssssssfsfsfsssosI}", "machine_format", MACHINE_FORMAT_VERSION, "name",
-        config->name, "levels", levels, "icache",
+    json_t *machine = json_pack(
+        "{sisssososIsssssssssfsfsfsssosI}", "machine_format",
+        config->usable_llc_bytes ? MACHINE_FORMAT_VERSION : 1, "name", config->name, "levels",
+        levels, "icache",
         config->icache.bytes ? level_json(&config->icache, config->line_bytes) : json_null(),
         "line_bytes", (json_int_t)config->line_bytes, "prefetch", prefetch_names[config->prefetch],
         "refs", config->instruction_refs ? "all" : "data", "shrink", shrink_names[config->shrink],
@@ -259,4 +268,8 @@ json_t *sim_config_json(const struct sim_config *config) {
         config->latency_cycles[config->level_count], "base_cpi", config->base_cpi, "clock_ghz",
         config->clock_ghz, "timing", timing_names[config->timing], "out_of_order",
         out_of_order_json(config), "seed", (json_int_t)config->seed);
+    if (config->usable_llc_bytes)
+        json_object_set_new(machine, "usable_llc_bytes",
+                            json_integer((json_int_t)config->usable_llc_bytes));
+    return machine;
 }

@@ -6,7 +6,8 @@
 
 #include <jansson.h>
 
-enum { MACHINE_FORMAT_VERSION = 1 };
+/* Version 2 has `usable_llc_bytes`. A machine without it is still written as version 1. */
+enum { MACHINE_FORMAT_VERSION = 2 };
 
 /* The one list of built-in machines: X(identifier, name). Each has the file machines/NAME.json. */
 /* clang-format off */

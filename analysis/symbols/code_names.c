@@ -7,7 +7,12 @@
 #include <inttypes.h>
 #include <string.h>
 
-static void close_module(struct open_module *module) {
+static void close_module(struct namer *namer, struct open_module *module) {
+    if (module->symbols && symbols_lack_split_dwarf(module->symbols) && !namer->warning[0])
+        text_set(namer->warning,
+                 "%s was built with split DWARF, and its .dwo or .dwp files were not found, so "
+                 "inlined functions count as their callers",
+                 module->path);
     symbols_close(module->symbols);
     perf_map_delete(module->jit_names);
     free(module->path);
@@ -15,40 +20,34 @@ static void close_module(struct open_module *module) {
 }
 
 /* Without memory, or a file that can be read, the module's code is named by offset. */
-struct open_module *namer_open(struct namer *namer, uint64_t number, const char *path,
-                               const struct file_identity *identity) {
+struct open_module *namer_open(struct namer *namer, const struct code_module *modules,
+                               uint64_t number) {
     struct open_module *module = &namer->modules[number % COUNT_OF(namer->modules)];
     struct error ignored;
     if (module->number == number)
         return module;
-    close_module(module);
+    close_module(namer, module);
     module->number = number;
-    if (!number || !(module->path = duplicate(path, &ignored)))
+    if (!number || !(module->path = duplicate(modules[number - 1].path, &ignored)))
         return module;
-    if (identity && strcmp(file_identity_of(path).text, identity->text) != 0) {
-        if (identity->text[0] || !is_perf_map_path(path))
-            text_set(namer->warning,
-                     "%s has changed or gone since it was profiled, so its code is named by offset",
-                     path);
-    } else if (is_perf_map_path(path)) {
-        module->jit_names = perf_map_read(path, &ignored);
-    } else {
-        module->symbols = symbols_open(module->path, &ignored);
-    }
+    struct code_module file = modules[number - 1];
+    bool is_lost = false;
+    file.path = module->path;
+    if (!is_perf_map_path(file.path))
+        is_lost = !(module->symbols = symbols_open_module(&file));
+    else if (file.is_growing || strcmp(file_identity_of(file.path).text, file.identity.text) == 0)
+        module->jit_names = perf_map_read(file.path, &ignored);
+    else
+        is_lost = file.identity.text[0];
+    if (is_lost)
+        text_set(namer->warning,
+                 "%s has changed or gone since it ran, so its code is named by offset", file.path);
     return module;
-}
-
-struct open_module *namer_open_stored(struct namer *namer, const struct code_module *modules,
-                                      uint64_t location) {
-    uint64_t number = location_module(location);
-    return number
-               ? namer_open(namer, number, modules[number - 1].path, &modules[number - 1].identity)
-               : namer_open(namer, 0, "", NULL);
 }
 
 void namer_close(struct namer *namer) {
     for (size_t i = 0; i < COUNT_OF(namer->modules); i++)
-        close_module(&namer->modules[i]);
+        close_module(namer, &namer->modules[i]);
 }
 
 void module_describe(struct open_module *module, uint64_t location, enum source_detail detail,
@@ -80,6 +79,15 @@ static char *function_name(const char *path, const struct source_place *place, s
         text_set(name, "%s", symbol);
     else
         text_set(name, "%s%s0x%" PRIx64, basename(path), *path ? "+" : "", place->function_address);
+    /* A runtime library has many aliases, and users do not look for its static functions. */
+    if (place->function && frame + 1 == place->frame_count && !is_runtime_library(path)) {
+        char twin[MAX_NAME_BYTES];
+        symbol_qualify(place->function, name, sizeof name);
+        if (place->twin) {
+            name_to_show(place->twin->symbol, twin, sizeof twin);
+            text_append(name, sizeof name, " ", "(or %s)", twin);
+        }
+    }
     return text_printable(name, error);
 }
 

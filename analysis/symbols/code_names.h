@@ -5,12 +5,6 @@
 #include "analysis/symbols/symbols.h"
 #include "common/memory.h"
 
-/* A program, a library or a JIT compiler's perf map. */
-struct code_module {
-    char *path;
-    struct file_identity identity;
-};
-
 /* The texts are printable, and are never NULL. */
 struct place_name {
     char *function; /* or FILE+0xADDRESS, where there is no symbol */
@@ -33,17 +27,15 @@ struct open_module {
  * when given locations in ascending order. */
 struct namer {
     struct open_module modules[32];
-    char warning[512]; /* set if a file has changed since it was profiled */
+    char warning[512]; /* why some names are missing */
 };
 
-/* Returns module `number`, whose file is at `path`. If `identity` is not NULL, a file that no
- * longer has it gives no names. The result is valid until the next call. */
-struct open_module *namer_open(struct namer *namer, uint64_t number, const char *path,
-                               const struct file_identity *identity);
+/* Opens module `number` of `modules`. If the build that ran is no longer to be had, it gives no
+ * names. The result is valid until the next call. */
+struct open_module *namer_open(struct namer *namer, const struct code_module *modules,
+                               uint64_t number);
 
-/* The same for the module of a location, among a profile's modules. */
-struct open_module *namer_open_stored(struct namer *namer, const struct code_module *modules,
-                                      uint64_t location);
+/* Closes the files, which may add to the warning. */
 void namer_close(struct namer *namer);
 
 void module_describe(struct open_module *module, uint64_t location, enum source_detail detail,

@@ -10,9 +10,10 @@ static bool next_unit(Dwarf *dwarf, Dwarf_CU **cursor, Dwarf_Die *unit) {
     return dwarf && dwarf_get_units(dwarf, *cursor, cursor, NULL, NULL, unit, NULL) == 0;
 }
 
-bool debug_info_init(struct debug_info *info, Dwarf *dwarf, struct error *error) {
+bool debug_info_init(struct debug_info *info, Dwarf *dwarf, const char *path, struct error *error) {
     struct unit_range range;
     info->dwarf = dwarf;
+    info->path = path;
     for (Dwarf_CU *cursor = NULL; next_unit(dwarf, &cursor, &range.unit);) {
         Dwarf_Addr base;
         for (ptrdiff_t at = 0;
@@ -31,6 +32,7 @@ void debug_info_free(struct debug_info *info) {
     for (size_t i = 0; i < info->inlinings.count; i++)
         inlining_delete(info->inlinings.items[i]);
     free(info->inlinings.items);
+    package_close(&info->package);
     map_free(&info->inlining_of_unit);
     free(info->ranges.items);
     *info = (struct debug_info){0};
@@ -53,6 +55,13 @@ const char *debug_info_line(const struct debug_info *info, uint64_t address, int
                : NULL;
 }
 
+/* Without its split part, a unit has no entries. */
+static struct dwarf_unit open_unit(struct debug_info *info, Dwarf_Die skeleton) {
+    struct dwarf_unit unit;
+    info->lacks_split_unit |= !unit_open(&unit, skeleton, info->path, &info->package);
+    return unit;
+}
+
 const struct inlined_copy *debug_info_inlined(struct debug_info *info, uint64_t address) {
     struct error ignored;
     Dwarf_Die *unit = unit_at(info, address);
@@ -61,7 +70,8 @@ const struct inlined_copy *debug_info_inlined(struct debug_info *info, uint64_t 
     if (!number || !array_reserve(&info->inlinings, info->inlinings.count + 1, &ignored))
         return NULL;
     if (!*number) {
-        info->inlinings.items[info->inlinings.count++] = inlining_read(unit, &ignored);
+        info->inlinings.items[info->inlinings.count++] =
+            inlining_read(open_unit(info, *unit), &ignored);
         *number = info->inlinings.count;
     }
     const struct inlining *inlining = info->inlinings.items[*number - 1];
@@ -115,28 +125,32 @@ bool debug_info_find_line(const struct debug_info *info, const char *file, int l
 struct inlined_search {
     const char *name;
     struct addresses *found;
+    struct dwarf_unit unit;
 };
 
 static bool add_if_named(void *context, Dwarf_Die *entry, size_t depth, struct error *error) {
     const struct inlined_search *search = context;
     const char *plain = entry_text(entry, DW_AT_name),
                *symbol = entry_text(entry, DW_AT_linkage_name);
-    Dwarf_Addr base, start, end;
+    struct range_cursor at = {0};
     (void)depth;
     bool is_named = (plain && strcmp(plain, search->name) == 0) ||
                     (symbol && symbol_answers_to(symbol, search->name));
     bool has_code =
         is_named &&
-        (dwarf_entrypc(entry, &start) == 0 || dwarf_ranges(entry, 0, &base, &start, &end) > 0) &&
-        start;
-    return !has_code || array_push(&search->found->list, start, error);
+        (dwarf_entrypc(entry, &at.start) == 0 || unit_next_range(&search->unit, entry, &at)) &&
+        at.start;
+    return !has_code || array_push(&search->found->list, at.start, error);
 }
 
-bool debug_info_find_inlined(const struct debug_info *info, const char *name,
-                             struct addresses *found, struct error *error) {
+bool debug_info_find_inlined(struct debug_info *info, const char *name, struct addresses *found,
+                             struct error *error) {
     Dwarf_Die unit;
     for (Dwarf_CU *cursor = NULL; next_unit(info->dwarf, &cursor, &unit);) {
-        if (!for_each_inlined(&unit, add_if_named, &(struct inlined_search){name, found}, error))
+        struct inlined_search search = {name, found, open_unit(info, unit)};
+        bool ok = for_each_inlined(&search.unit.root, add_if_named, &search, error);
+        unit_close(&search.unit);
+        if (!ok)
             return false;
     }
     return true;

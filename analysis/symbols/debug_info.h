@@ -18,13 +18,17 @@ struct unit_range {
  * write. So the units' ranges are listed here. All zeroes is a file without debug information. */
 struct debug_info {
     Dwarf *dwarf;
+    const char *path;
+    struct dwarf_package package;
+    bool lacks_split_unit; /* one that was needed could not be found */
     ARRAY(struct unit_range) ranges;
     ARRAY(struct inlining *) inlinings; /* of the units that have been asked about */
     struct map inlining_of_unit;        /* by a unit's offset: 1 + its index in `inlinings` */
 };
 
-/* `dwarf` may be NULL. Call debug_info_free even if this fails. */
-bool debug_info_init(struct debug_info *info, Dwarf *dwarf, struct error *error);
+/* `dwarf` may be NULL; `path` is of its program, and must outlive it. Call debug_info_free even if
+ * this fails. */
+bool debug_info_init(struct debug_info *info, Dwarf *dwarf, const char *path, struct error *error);
 void debug_info_free(struct debug_info *info);
 
 /* Returns the source file of an address and gives its line and column, or returns NULL. */
@@ -40,5 +44,5 @@ bool debug_info_find_line(const struct debug_info *info, const char *file, int l
                           struct addresses *found, int *next_line, struct error *error);
 
 /* Appends the addresses at which copies of an inlined function begin. */
-bool debug_info_find_inlined(const struct debug_info *info, const char *name,
-                             struct addresses *found, struct error *error);
+bool debug_info_find_inlined(struct debug_info *info, const char *name, struct addresses *found,
+                             struct error *error);

@@ -17,6 +17,7 @@ struct inlined_range {
 };
 
 struct inlining {
+    struct dwarf_unit unit;
     ARRAY(struct inlined_copy) copies;
     ARRAY(size_t) depths; /* by copy */
     ARRAY(struct inlined_range) ranges;
@@ -45,13 +46,13 @@ bool for_each_inlined(Dwarf_Die *unit, inlined_visitor *visit, void *context, st
 
 static bool add_copy(void *context, Dwarf_Die *entry, size_t depth, struct error *error) {
     struct inlining *inlining = context;
-    struct inlined_range range = {.copy = inlining->copies.count};
-    Dwarf_Addr base;
-    for (ptrdiff_t at = 0; (at = dwarf_ranges(entry, at, &base, &range.start, &range.end)) > 0;) {
+    for (struct range_cursor at = {0}; unit_next_range(&inlining->unit, entry, &at);) {
+        struct inlined_range range = {at.start, at.end, inlining->copies.count, NULL};
         if (range.start < range.end && !array_push(&inlining->ranges, range, error))
             return false;
     }
-    return array_push(&inlining->copies, (struct inlined_copy){.entry = *entry}, error) &&
+    struct inlined_copy copy = {.entry = *entry, .unit = &inlining->unit};
+    return array_push(&inlining->copies, copy, error) &&
            array_push(&inlining->depths, depth, error);
 }
 
@@ -82,9 +83,14 @@ static void link_up(struct inlining *inlining) {
         ranges[i].enclosing = range_around(&ranges[i - 1], ranges[i].start);
 }
 
-struct inlining *inlining_read(Dwarf_Die *unit, struct error *error) {
+struct inlining *inlining_read(struct dwarf_unit unit, struct error *error) {
     struct inlining *inlining = allocate(1, sizeof *inlining, error);
-    if (inlining && for_each_inlined(unit, add_copy, inlining, error)) {
+    if (!inlining) {
+        unit_close(&unit);
+        return NULL;
+    }
+    inlining->unit = unit;
+    if (for_each_inlined(&unit.root, add_copy, inlining, error)) {
         link_up(inlining);
         return inlining;
     }
@@ -95,6 +101,7 @@ struct inlining *inlining_read(Dwarf_Die *unit, struct error *error) {
 void inlining_delete(struct inlining *inlining) {
     if (!inlining)
         return;
+    unit_close(&inlining->unit);
     free(inlining->copies.items);
     free(inlining->depths.items);
     free(inlining->ranges.items);
@@ -121,13 +128,13 @@ const char *inlined_symbol(const struct inlined_copy *copy) {
 }
 
 const char *inlined_call(const struct inlined_copy *copy, int *line, int *column) {
-    Dwarf_Die entry = copy->entry, unit;
+    Dwarf_Die entry = copy->entry, unit = copy->unit->skeleton;
     Dwarf_Attribute attribute;
     Dwarf_Word file, number;
     Dwarf_Files *files;
     if (dwarf_formudata(dwarf_attr(&entry, DW_AT_call_file, &attribute), &file) != 0 ||
         dwarf_formudata(dwarf_attr(&entry, DW_AT_call_line, &attribute), &number) != 0 ||
-        !dwarf_diecu(&entry, &unit, NULL, NULL) || dwarf_getsrcfiles(&unit, &files, NULL) != 0)
+        dwarf_getsrcfiles(&unit, &files, NULL) != 0)
         return NULL;
     *line = (int)min_u64(number, INT_MAX);
     *column = dwarf_formudata(dwarf_attr(&entry, DW_AT_call_column, &attribute), &number) == 0

@@ -1,21 +1,22 @@
 /* Which inlined functions an instruction belongs to, from the DWARF of its compilation unit. */
 #pragma once
 
+#include "analysis/symbols/split_units.h"
 #include "common/memory.h"
-
-#include <elfutils/libdw.h>
 
 /* One copy of a function that the compiler put into another. The texts belong to libdw. */
 struct inlined_copy {
     Dwarf_Die entry;
+    const struct dwarf_unit *unit;
     const struct inlined_copy
         *outer; /* the copy that it was put into, or NULL for a real function */
 };
 
 struct inlining;
 
-/* Reads all of a unit's copies, because libdw would go through the whole unit for each address. */
-struct inlining *inlining_read(Dwarf_Die *unit, struct error *error);
+/* Reads all of a unit's copies, because libdw would go through the whole unit for each address. It
+ * takes over the unit. */
+struct inlining *inlining_read(struct dwarf_unit unit, struct error *error);
 void inlining_delete(struct inlining *inlining);
 
 /* The innermost copy that has this address, or NULL. */

@@ -14,6 +14,7 @@
 #include <libgen.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 struct symbols {
     const char *path;
@@ -21,11 +22,22 @@ struct symbols {
     Dwfl_Module *module;
     Elf *elf;
     GElf_Addr bias;
-    /* These two are read at their first use. */
+    struct stat status;
+    /* These are read at their first use. */
     struct debug_info debug;
-    ARRAY(struct symbol_entry) table;
-    bool has_read_debug, has_read_table;
+    bool has_read_debug;
+    struct symbol_table table, of_threads;
 };
+
+/* Empty if it has none. */
+static struct file_identity build_id_of(Dwfl_Module *module) {
+    struct file_identity identity = {""};
+    const unsigned char *bits;
+    GElf_Addr address;
+    for (int i = 0, length = dwfl_module_build_id(module, &bits, &address); i < length; i++)
+        text_append(identity.text, sizeof identity.text, "", "%02x", bits[i]);
+    return identity;
+}
 
 /* Finds a separate file of debug information, on this machine only. libdw's own search would also
  * ask a debuginfod server. */
@@ -36,25 +48,29 @@ static int find_debug_file(Dwfl_Module *module, void **data, const char *name, D
     for (size_t i = 0; fd < 0 && path && link && i < COUNT_OF(subfolders); i++) {
         struct path folder = path_join("", path), candidate;
         text_set(candidate.text, "%s%s/%s", dirname(folder.text), subfolders[i], link);
-        if (strcmp(candidate.text, path) != 0 &&
-            strcmp(file_identity_of(candidate.text).text, file_identity_of(path).text) == 0)
+        if (strcmp(candidate.text, path) != 0 && build_id_of(module).text[0] &&
+            strcmp(file_identity_of(candidate.text).text, build_id_of(module).text) == 0)
             fd = open(candidate.text, O_RDONLY | O_CLOEXEC);
     }
     return fd;
 }
 
-struct symbols *symbols_open(const char *path, struct error *error) {
+struct symbols *symbols_open_as(int fd, const char *path, struct error *error) {
     static const Dwfl_Callbacks callbacks = {.find_elf = dwfl_build_id_find_elf,
                                              .find_debuginfo = find_debug_file,
                                              .section_address = dwfl_offline_section_address};
-    struct stat status;
     struct symbols *symbols = allocate(1, sizeof *symbols, error);
     if (!symbols)
         return NULL;
     symbols->path = path;
     symbols->session = dwfl_begin(&callbacks);
-    if (symbols->session && stat(path, &status) == 0 && S_ISREG(status.st_mode))
-        symbols->module = dwfl_report_elf(symbols->session, path, path, -1, 0, true);
+    int own =
+        symbols->session && fstat(fd, &symbols->status) == 0 && S_ISREG(symbols->status.st_mode)
+            ? fcntl(fd, F_DUPFD_CLOEXEC, 0)
+            : -1;
+    if (own >= 0 &&
+        !(symbols->module = dwfl_report_elf(symbols->session, path, path, own, 0, true)))
+        close(own);
     if (symbols->module && dwfl_report_end(symbols->session, NULL, NULL) == 0)
         symbols->elf = dwfl_module_getelf(symbols->module, &symbols->bias);
     if (symbols->elf)
@@ -64,30 +80,77 @@ struct symbols *symbols_open(const char *path, struct error *error) {
     return NULL;
 }
 
+struct symbols *symbols_open(const char *path, struct error *error) {
+    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    struct symbols *symbols = symbols_open_as(fd, path, error);
+    if (fd >= 0)
+        close(fd);
+    return symbols;
+}
+
+/* Even a file that was kept open may have been written over. */
+struct symbols *symbols_open_module(const struct code_module *module) {
+    struct error ignored;
+    struct symbols *symbols = module->is_open ? symbols_open_as(module->fd, module->path, &ignored)
+                                              : symbols_open(module->path, &ignored);
+    if (symbols && strcmp(symbols_identity(symbols).text, module->identity.text) == 0)
+        return symbols;
+    symbols_close(symbols);
+    return NULL;
+}
+
 void symbols_close(struct symbols *symbols) {
     if (!symbols)
         return;
     debug_info_free(&symbols->debug);
-    free(symbols->table.items);
+    free(symbols->table.list.items);
+    free(symbols->of_threads.list.items);
     dwfl_end(symbols->session);
     free(symbols);
 }
 
+static struct file_identity identity_by_status(const struct stat *status) {
+    struct file_identity identity;
+    text_set(identity.text, "%lld bytes at %lld", (long long)status->st_size,
+             (long long)status->st_mtime);
+    return identity;
+}
+
+struct file_identity symbols_identity(const struct symbols *symbols) {
+    struct file_identity identity = build_id_of(symbols->module);
+    return identity.text[0] ? identity : identity_by_status(&symbols->status);
+}
+
 struct file_identity file_identity_of(const char *path) {
-    struct file_identity identity = {""};
-    struct error ignored;
     struct stat status;
-    struct symbols *symbols = symbols_open(path, &ignored);
-    const unsigned char *bits;
-    GElf_Addr address;
-    int length = symbols ? dwfl_module_build_id(symbols->module, &bits, &address) : 0;
-    for (int i = 0; i < length; i++)
-        text_append(identity.text, sizeof identity.text, "", "%02x", bits[i]);
-    if ((symbols || is_perf_map_path(path)) && length <= 0 && stat(path, &status) == 0)
-        text_set(identity.text, "%lld bytes at %lld", (long long)status.st_size,
-                 (long long)status.st_mtime);
+    struct symbols *symbols = symbols_open(path, &(struct error){0});
+    struct file_identity identity = symbols ? symbols_identity(symbols)
+                                    : is_perf_map_path(path) && stat(path, &status) == 0
+                                        ? identity_by_status(&status)
+                                        : (struct file_identity){""};
     symbols_close(symbols);
     return identity;
+}
+
+bool symbols_are_of_program(const struct symbols *symbols) {
+    GElf_Ehdr header;
+    GElf_Phdr segment;
+    GElf_Dyn entry;
+    for (int i = 0; gelf_getphdr(symbols->elf, i, &segment); i++) {
+        Elf_Data *data = segment.p_type == PT_DYNAMIC
+                             ? elf_getdata_rawchunk(symbols->elf, (int64_t)segment.p_offset,
+                                                    segment.p_filesz, ELF_T_DYN)
+                             : NULL;
+        for (int k = 0; data && gelf_getdyn(data, k, &entry); k++) {
+            if (entry.d_tag == DT_FLAGS_1 && (entry.d_un.d_val & DF_1_PIE))
+                return true;
+        }
+    }
+    return gelf_getehdr(symbols->elf, &header) && header.e_type == ET_EXEC;
+}
+
+bool symbols_lack_split_dwarf(const struct symbols *symbols) {
+    return symbols->debug.lacks_split_unit;
 }
 
 /* Without memory for all of it, some code has no source line. */
@@ -95,7 +158,8 @@ static struct debug_info *debug_info_of(struct symbols *symbols) {
     Dwarf_Addr bias;
     struct error ignored;
     if (!symbols->has_read_debug)
-        debug_info_init(&symbols->debug, dwfl_module_getdwarf(symbols->module, &bias), &ignored);
+        debug_info_init(&symbols->debug, dwfl_module_getdwarf(symbols->module, &bias),
+                        symbols->path, &ignored);
     symbols->has_read_debug = true;
     return &symbols->debug;
 }
@@ -306,49 +370,32 @@ static uint64_t unwind_entry_of(const struct symbols *symbols, uint64_t address)
     return address;
 }
 
-static int by_address_and_rank(const void *a, const void *b) {
-    const struct symbol_entry *x = a, *y = b;
-    int order = compare_u64(&x->address, &y->address);
-    order = order ? order : (int)x->rank - (int)y->rank;
-    return order ? order : strcmp(x->symbol, y->symbol);
-}
-
-/* Without memory for all of it, some code has no name. */
 const struct symbol_entry *symbols_list(struct symbols *symbols, size_t *count) {
-    for (int i = symbols->has_read_table ? 0 : dwfl_module_getsymtab(symbols->module); i-- > 0;) {
-        GElf_Sym symbol;
-        GElf_Addr value;
-        GElf_Word section;
-        const char *name =
-            dwfl_module_getsym_info(symbols->module, i, &symbol, &value, &section, NULL, NULL);
-        if (!name || !*name || section == SHN_UNDEF || !symbol.st_size ||
-            GELF_ST_TYPE(symbol.st_info) == STT_TLS)
-            continue;
-        /* A library's public name has fewer underscores than its aliases, and is not local. */
-        unsigned rank =
-            2 * (unsigned)strspn(name, "_") + (GELF_ST_BIND(symbol.st_info) == STB_LOCAL);
-        struct symbol_entry entry = {value - symbols->bias, symbol.st_size, name, rank,
-                                     GELF_ST_TYPE(symbol.st_info) != STT_OBJECT};
-        if (!array_push(&symbols->table, entry, &(struct error){0}))
-            break;
-    }
-    if (!symbols->has_read_table && symbols->table.count)
-        qsort(symbols->table.items, symbols->table.count, sizeof(struct symbol_entry),
-              by_address_and_rank);
-    symbols->has_read_table = true;
-    *count = symbols->table.count;
-    return symbols->table.items;
+    symbol_table_read(&symbols->table, symbols->module, symbols->bias, false);
+    *count = symbols->table.list.count;
+    return symbols->table.list.items;
 }
 
-/* In a stripped file, the nearest symbol may belong to another function. So a symbol counts only if
- * its size covers the address. */
-static const struct symbol_entry *symbol_at(struct symbols *symbols, uint64_t address) {
-    size_t count;
-    const struct symbol_entry *table = symbols_list(symbols, &count), *best = NULL;
-    count = count_up_to(table, count, sizeof *table, address);
-    for (size_t i = count; i-- > 0 && table[i].address == table[count - 1].address;)
-        best = address - table[i].address < table[i].bytes ? &table[i] : best;
-    return best;
+const struct symbol_entry *symbols_list_thread_local(struct symbols *symbols, size_t *count) {
+    symbol_table_read(&symbols->of_threads, symbols->module, 0, true);
+    *count = symbols->of_threads.list.count;
+    return symbols->of_threads.list.items;
+}
+
+/* On x86 a program's data ends at the thread pointer. On Arm it starts after two words there. */
+int64_t symbols_thread_data_offset(const struct symbols *symbols) {
+    GElf_Phdr segment;
+    for (int i = 0; gelf_getphdr(symbols->elf, i, &segment); i++) {
+        uint64_t alignment = max_u64(segment.p_align, 1);
+        if (segment.p_type != PT_TLS)
+            continue;
+#if defined(__x86_64__)
+        return -(int64_t)((segment.p_memsz + alignment - 1) / alignment * alignment);
+#else
+        return (int64_t)max_u64(alignment, 16);
+#endif
+    }
+    return 0;
 }
 
 void symbols_describe(struct symbols *symbols, uint64_t offset, enum source_detail detail,
@@ -357,11 +404,15 @@ void symbols_describe(struct symbols *symbols, uint64_t offset, enum source_deta
     struct source_frame *frame = place->frames;
     place->address = place->function_address = offset;
     place->frame_count = 1;
+    place->function = place->twin = NULL;
     *frame = (struct source_frame){0};
     if (!find_segment(symbols, offset, true, &segment))
         return;
     place->address = offset - segment.p_offset + segment.p_vaddr;
-    const struct symbol_entry *function = symbol_at(symbols, place->address);
+    symbol_table_read(&symbols->table, symbols->module, symbols->bias, false);
+    const struct symbol_entry *function = symbol_table_find(&symbols->table, place->address);
+    place->function = function;
+    place->twin = function ? symbol_table_twin(&symbols->table, function) : NULL;
     place->function_address =
         function ? function->address : unwind_entry_of(symbols, place->address);
     if (detail >= WITH_LINE)

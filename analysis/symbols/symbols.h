@@ -2,17 +2,12 @@
 #pragma once
 
 #include "analysis/symbols/demangle.h"
-#include "common/error.h"
+#include "analysis/symbols/symbol_table.h"
+#include "analysis/trace/modules.h"
 
 #include <stdint.h>
 
 struct symbols;
-
-/* Tells one build of a file from another: its build id in hexadecimal, or else its size and time of
- * last change. That serves for a JIT compiler's perf map too. */
-struct file_identity {
-    char text[72];
-};
 
 /* A function that an instruction belongs to, and the line in it. The texts are valid until
  * symbols_close. */
@@ -30,18 +25,12 @@ struct source_place {
      */
     size_t frame_count;
     struct source_frame frames[MAX_FRAMES];
+    /* The real function, and another that the compiler or the linker folded into it. Each may be
+     * NULL. */
+    const struct symbol_entry *function, *twin;
 };
 
 enum source_detail { FUNCTION_ONLY, WITH_LINE, WITH_INLINING };
-
-/* A function or a variable in the symbol table. */
-struct symbol_entry {
-    uint64_t address; /* must be the first member, for count_up_to */
-    uint64_t bytes;
-    const char *symbol;
-    unsigned rank; /* the lowest is the best of several names for one address */
-    bool is_function;
-};
 
 /* The memory that a file asks for when it is loaded, as nm shows addresses. */
 struct loaded_part {
@@ -60,10 +49,21 @@ bool entries_contain(const struct entries *entries, uint64_t offset);
 
 /* `path` must outlive the result. */
 struct symbols *symbols_open(const char *path, struct error *error);
+/* The same for an open file, which stays open. */
+struct symbols *symbols_open_as(int fd, const char *path, struct error *error);
+/* The symbols of the very build that ran, or NULL. The module's path must outlive them. */
+struct symbols *symbols_open_module(const struct code_module *module);
 void symbols_close(struct symbols *symbols);
 
 /* Empty if the file cannot be read. */
 struct file_identity file_identity_of(const char *path);
+struct file_identity symbols_identity(const struct symbols *symbols);
+
+/* Whether the file is a program, and no library. */
+bool symbols_are_of_program(const struct symbols *symbols);
+
+/* Whether some inlining that was asked about is in a .dwo or .dwp file that cannot be found. */
+bool symbols_lack_split_dwarf(const struct symbols *symbols);
 
 /* Gives the instructions at which the code with this name begins. The name is one of:
  *
@@ -92,6 +92,11 @@ void symbols_describe(struct symbols *symbols, uint64_t offset, enum source_deta
 /* Returns the functions and variables in order of address, and each address's names best first. The
  * list is valid until symbols_close. */
 const struct symbol_entry *symbols_list(struct symbols *symbols, size_t *count);
+
+/* The same for thread-local variables. In a program, one lies at a thread's pointer plus its
+ * `address` plus symbols_thread_data_offset. */
+const struct symbol_entry *symbols_list_thread_local(struct symbols *symbols, size_t *count);
+int64_t symbols_thread_data_offset(const struct symbols *symbols);
 
 /* Whether the name, as for symbols_find, is of a real function, and whether it has inlined copies.
  */

@@ -60,27 +60,3 @@ void stream_close(struct stream *stream) {
     stream->close(stream);
     modules_free(&modules);
 }
-
-bool modules_number(struct modules *modules, const char *path, uint64_t *number,
-                    struct error *error) {
-    for (*number = 1; *number <= modules->paths.count; ++*number) {
-        if (strcmp(modules->paths.items[*number - 1], path) == 0)
-            return true;
-    }
-    if (*number > location_module(UINT64_MAX) - 1) {
-        *number = 0;
-        return true;
-    }
-    char *copy = duplicate(path, error);
-    if (copy && array_push(&modules->paths, copy, error))
-        return true;
-    free(copy);
-    return false;
-}
-
-void modules_free(struct modules *modules) {
-    for (size_t i = 0; i < modules->paths.count; i++)
-        free(modules->paths.items[i]);
-    free(modules->paths.items);
-    *modules = (struct modules){0};
-}

@@ -3,8 +3,7 @@
 #pragma once
 
 #include "analysis/trace/access.h"
-#include "common/error.h"
-#include "common/memory.h"
+#include "analysis/trace/modules.h"
 
 #include <stddef.h>
 
@@ -55,11 +54,6 @@ struct thread_summary {
     uint64_t threads; /* of all processes; 0 if the source does not tell threads apart */
     uint64_t cores;
     uint64_t instructions, spin_instructions; /* the second were left out, as spin-waits */
-};
-
-/* The files that the module numbers in locations stand for. */
-struct modules {
-    ARRAY(char *) paths; /* module n is item n - 1 */
 };
 
 struct stream {
@@ -128,9 +122,3 @@ bool stream_feed(struct stream *stream, const struct consumer *consumers, size_t
                  struct error *error);
 
 void stream_close(struct stream *stream);
-
-/* Gives the number of the module with this path, adding the module if it is new. Gives 0, for
- * unknown, if the numbers have run out. */
-bool modules_number(struct modules *modules, const char *path, uint64_t *number,
-                    struct error *error);
-void modules_free(struct modules *modules);

@@ -2,6 +2,7 @@
 #include "cli/analyze/verbs.h"
 
 #include "analysis/attribution/attribution_file.h"
+#include "analysis/report/gate.h"
 #include "analysis/report/report.h"
 #include "analysis/report/verdict.h"
 #include "analysis/results/copies.h"
@@ -82,7 +83,7 @@ static bool report_one(const struct subject *subject, FILE *out, struct drawing 
     return ok;
 }
 
-/* All of a job's inputs, for a report or a comparison. */
+/* All of a job's inputs, for a report or a comparison, and then the folders of --noise. */
 struct loaded_results {
     size_t count;
     struct result *results;
@@ -90,7 +91,7 @@ struct loaded_results {
     struct subject *subjects;
 };
 
-static bool load_whole(struct loaded_results *all, size_t index, const char *path,
+static bool load_whole(struct loaded_results *all, size_t index, const char *path, bool in_detail,
                        struct error *error) {
     struct result *result = &all->results[index];
     struct subject *subject = &all->subjects[index];
@@ -99,11 +100,11 @@ static bool load_whole(struct loaded_results *all, size_t index, const char *pat
         return false;
     /* Of many results, the intervals would fill the memory. Only those of whole runs are then
      * needed. */
-    if (subject->has_pirate && (all->count <= MOST_DETAILED || subject->times_whole_runs)) {
+    if (subject->has_pirate && (in_detail || subject->times_whole_runs)) {
         result_free(result);
         return load_subject(path, RESULT_CURVE | RESULT_INTERVALS, result, subject, error);
     }
-    if (all->count <= MOST_DETAILED && !attribution_load(attribution, result, error))
+    if (in_detail && !attribution_load(attribution, result, error))
         return false;
     subject->attribution = attribution->sizes.count ? attribution : NULL;
     return true;
@@ -111,13 +112,26 @@ static bool load_whole(struct loaded_results *all, size_t index, const char *pat
 
 /* Free them even after a failure. */
 static bool load_results(const struct job *job, struct loaded_results *all, struct error *error) {
+    const struct arguments *arguments = job->arguments;
     size_t count = job->inputs.count;
+    for (size_t i = 0; i < arguments->given.count; i++)
+        count += arguments->given.items[i].option == OPTION_NOISE;
     *all = (struct loaded_results){count, allocate(count, sizeof *all->results, error),
                                    allocate(count, sizeof *all->attributions, error),
                                    allocate(count, sizeof *all->subjects, error)};
     bool ok = all->results && all->attributions && all->subjects;
-    for (size_t i = 0; ok && i < count; i++)
-        ok = load_whole(all, i, job->inputs.items[i].path, error);
+    size_t loaded = 0;
+    for (; ok && loaded < job->inputs.count; loaded++)
+        ok = load_whole(all, loaded, job->inputs.items[loaded].path,
+                        job->inputs.count <= MOST_DETAILED, error);
+    for (size_t i = 0; ok && i < arguments->given.count; i++) {
+        if (arguments->given.items[i].option != OPTION_NOISE)
+            continue;
+        ok = (load_whole(all, loaded, arguments->given.items[i].value, false, error) &&
+              gate_check_repeat(all->subjects, &all->subjects[loaded], error)) ||
+             option_blame(OPTION_NOISE, error);
+        loaded++;
+    }
     return ok;
 }
 
@@ -139,9 +153,9 @@ static void warn_of_mismatches(const struct loaded_results *all) {
         verdict_of(&(struct comparison){.before = all->subjects, .after = &all->subjects[i]}, "",
                    "", &verdict);
         for (size_t k = 0; k < verdict.warnings.count; k++)
-            print_message(ANALYZE, "warning: %s and %s: %s",
-                          result_label(all->subjects, all->count, 0),
-                          result_label(all->subjects, all->count, i), verdict.warnings.texts[k]);
+            print_message(
+                ANALYZE, "warning: %s and %s: %s", result_label(all->subjects, all->count, 0),
+                result_label(all->subjects, all->count, i), verdict.warnings.items[k].text);
     }
 }
 
@@ -181,7 +195,9 @@ const struct command report_verb = {
     .run = run_report,
 };
 
-static void print_verdict(const struct loaded_results *all, const struct comparison *comparison) {
+/* A warning that is part of `failure` will be printed with that. */
+static void print_verdict(const struct loaded_results *all, const struct comparison *comparison,
+                          const char *failure) {
     struct verdict_text verdict;
     verdict_of(comparison, result_label(all->subjects, 2, 0), result_label(all->subjects, 2, 1),
                &verdict);
@@ -190,30 +206,22 @@ static void print_verdict(const struct loaded_results *all, const struct compari
         fputs("  ", stderr);
         print_line(verdict.details.texts[i]);
     }
-    for (size_t i = 0; i < verdict.warnings.count; i++)
-        print_message(ANALYZE, "warning: %s", verdict.warnings.texts[i]);
-}
-
-static bool pass_gate(const struct comparison *comparison, const struct overall_difference *overall,
-                      double limit, struct error *error) {
-    const char *metric = compared_metric_name(comparison->metric);
-    if (overall->by_trend[TREND_UNTRUSTED] == overall->sizes)
-        return fail(error,
-                    "--fail-above cannot be checked, since no size has %s that can be trusted in "
-                    "both results",
-                    metric);
-    if (overall->worst.change <= limit)
-        return true;
-    error_set(error, ERROR_WORSE, "with %s, %s rose by %.2f%%, and --fail-above allows %g%%",
-              format_bytes(overall->worst.cache_bytes).text, metric, 100 * overall->worst.change,
-              100 * limit);
-    return false;
+    for (size_t i = 0; i < verdict.warnings.count; i++) {
+        if (!strstr(failure, verdict.warnings.items[i].text))
+            print_message(ANALYZE, "warning: %s", verdict.warnings.items[i].text);
+    }
 }
 
 static bool compare_loaded(struct job *job, const struct loaded_results *all,
                            struct comparison comparison, double limit, struct error *error) {
     comparison.before = &all->subjects[0];
     comparison.after = &all->subjects[1];
+    comparison.repeats = &all->subjects[2];
+    comparison.repeat_count = all->count - 2;
+    if (comparison.repeat_count == 1)
+        return fail_usage(error,
+                          "--noise: give it at least twice, and better four times, each with "
+                          "another run of BEFORE's build");
     struct overall_difference overall = comparison_overall(&comparison);
     if (!overall.sizes && comparison.only_bytes)
         return fail(error, "--size: the two results do not both have a row for %s",
@@ -224,8 +232,9 @@ static bool compare_loaded(struct job *job, const struct loaded_results *all,
     /* On a terminal the table would push the verdict out of sight. */
     if (job->out != stdout || !isatty(STDOUT_FILENO))
         comparison_write(&comparison, job->out);
-    print_verdict(all, &comparison);
-    if (isnan(limit) || pass_gate(&comparison, &overall, limit, error))
+    bool passes = isnan(limit) || gate_pass(&comparison, limit, error);
+    print_verdict(all, &comparison, passes ? "" : error->message);
+    if (passes)
         return true;
     /* The table is wanted all the more if the gate fails. */
     if (job->out != stdout)
@@ -264,20 +273,21 @@ static bool run_compare(const struct arguments *arguments, struct error *error) 
 }
 
 static const struct option_group compare_options = {
-    "Options", {OPTION_FAIL_ABOVE, OPTION_METRIC, OPTION_SIZE, OPTION_OUTPUT}};
+    "Options", {OPTION_FAIL_ABOVE, OPTION_METRIC, OPTION_SIZE, OPTION_NOISE, OPTION_OUTPUT}};
 
 const struct command compare_verb = {
     .program = ANALYZE,
     .verb = "compare",
     .summary = "whether a change helped",
-    .usage = "[--fail-above SHARE] [--metric NAME] [--size SIZE] BEFORE AFTER",
+    .usage = "[--fail-above SHARE] [--metric NAME] [--size SIZE] [--noise FOLDER]... BEFORE AFTER",
     .description =
         "Gives a verdict on two result folders on standard error: their cycles and misses, how the "
         "bend moved, and the functions that changed most. The differences at each size go to a "
         "file or a pipe as CSV. Simulations are compared by their totals. Measured results are "
         "compared per instruction, and differ only beyond their confidence intervals.\n\n"
         "With --fail-above, the exit status is 3 if AFTER is worse by more than that at any size, "
-        "or at --size, and 1 if no size can be trusted.",
+        "or at --size. It is 1 if that could not be checked, as for different machines, a missing "
+        "size or a Target that failed.",
     .groups = {&compare_options},
     .examples =
         "pirate-analyze compare before after\n"

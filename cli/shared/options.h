@@ -97,6 +97,9 @@
     X(FAIL_ABOVE, "fail-above", 0, "SHARE",                                                        \
       "exit with status 3 if AFTER is worse by more than this, such as 2%")                        \
     X(METRIC, "metric", 0, "NAME", "what the verdict is about: {} (default cycles)")               \
+    X(NOISE, "noise", 0, "FOLDER",                                                                 \
+      "another run of BEFORE's build, with another --seed; two or more of these measure the "      \
+      "noise")                                                                                     \
     X(CACHEGRIND, "cachegrind", 0, "FILE", "also write them for cg_annotate and KCachegrind")      \
     X(MAX, "max", 0, "N", "the most copies (default 8)")                                           \
     X(BANDWIDTH, "bandwidth", 0, "GB/S", "what the memory can deliver (default: no limit)")        \

@@ -65,6 +65,6 @@ bool read_stretch(const struct arguments *arguments, const char *program, struct
             read_point(arguments, OPTION_STOP_AT, program, &stretch->stop, error) &&
             read_point(arguments, OPTION_REGION, program, &stretch->region, error) &&
             (!stretch->region.name ||
-             code_point_check_function(&stretch->region, &stretch->is_region_also_inlined, error) ||
+             code_point_check_function(&stretch->region, &stretch->region_function, error) ||
              option_blame(OPTION_REGION, error)));
 }

@@ -35,11 +35,23 @@ static double measure_clock_ghz(void) {
     return best;
 }
 
-/* An array that is half of a level, or four times the level above if that is less: other tenants
- * may hold most of an LLC, and a large array would also miss the TLB. */
+static bool is_below_private_levels(const struct sim_config *config, size_t level) {
+    return level && level + 1 == config->level_count;
+}
+
+/* A private level's array is half of it, or four times the level above if that is less, since a
+ * large array would also miss the TLB. */
 static uint64_t array_for_level(const struct sim_config *config, size_t level) {
-    uint64_t half = config->levels[level].bytes / 2;
-    return max_u64(level ? min_u64(half, 4 * config->levels[level - 1].bytes) : half, 4 * KIB);
+    uint64_t half = config->levels[level].bytes / 2,
+             above = level ? 4 * config->levels[level - 1].bytes : half;
+    return max_u64(is_below_private_levels(config, level) ? above : min_u64(half, above), 4 * KIB);
+}
+
+static double level_ns(const struct sim_config *config, const struct pages *pages, size_t level) {
+    uint64_t bytes = array_for_level(config, level);
+    return is_below_private_levels(config, level)
+               ? chase_evicted_ns(pages, min_u64(bytes, config->levels[level].bytes) / 4)
+               : chase_cached_ns(pages, bytes);
 }
 
 /* What a page walk adds is measured in ordinary memory, which has huge pages only where the kernel
@@ -70,7 +82,7 @@ static void measure_latencies(struct sim_config *config, const struct pages *pag
     for (int trial = 0; trial < ROUNDS_OF_TRIALS; trial++) {
         config->clock_ghz = fmax(config->clock_ghz, round(100 * measure_clock_ghz()) / 100);
         for (size_t i = 0; i < memory; i++)
-            ns[i] = fmin(ns[i], chase_cached_ns(pages, array_for_level(config, i)));
+            ns[i] = fmin(ns[i], level_ns(config, pages, i));
         ns[memory] = fmin(ns[memory], chase_memory_ns(sparse));
         walk_ns = fmin(walk_ns, time_walks(walked));
     }
@@ -94,6 +106,23 @@ static bool map_and_measure_latencies(struct sim_config *config, struct error *e
     pages_unmap(&pages);
     free(walked);
     return ok;
+}
+
+/* An array fits while under a quarter of its loads go to memory. It takes a share of three quarters
+ * to show the whole LLC, since some sets overflow before the cache is full. */
+static bool measure_usable_llc(struct sim_config *config, struct error *error) {
+    const struct level *llc = last_level(config);
+    const double *cycles = &config->out_of_order.latency_cycles[config->level_count - 1];
+    if (config->level_count < 2)
+        return true;
+    uint64_t above = llc[-1].bytes, extra = llc->inclusion == EXCLUSIVE ? above : 0,
+             least = above + above / 2, most = max_u64(llc->bytes / 4 * 3, least), array;
+    if (!chase_find_usable_bytes(least, most,
+                                 (cycles[0] + (cycles[1] - cycles[0]) / 4) / config->clock_ghz,
+                                 &array, error))
+        return false;
+    config->usable_llc_bytes = array == most ? llc->bytes : array ? array - extra : above / 4;
+    return true;
 }
 
 /* Threads that each read an array of their own from memory, all at the same time. */
@@ -162,7 +191,7 @@ bool calibrate(struct sim_config *config, const unsigned *cpus, size_t cpu_count
     struct out_of_order *model = &config->out_of_order;
     unsigned own_cpu = (unsigned)sched_getcpu();
     double together_gb_s = 0;
-    if (!map_and_measure_latencies(config, error) ||
+    if (!map_and_measure_latencies(config, error) || !measure_usable_llc(config, error) ||
         !measure_gb_s(&own_cpu, 1, &model->core_gb_s, error) ||
         (cpu_count > 1 && !measure_gb_s(cpus, cpu_count, &together_gb_s, error)))
         return false;

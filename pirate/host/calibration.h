@@ -6,7 +6,8 @@
 
 enum { MOST_CALIBRATED_CPUS = 16 };
 
-/* Sets the clock rate, the latencies and the bandwidths of a config that has this machine's caches.
- * The caller should be pinned. `cpus` are those to run at once for the memory's bandwidth. */
+/* Sets the clock rate, the latencies, the bandwidths and the usable part of the LLC of a config
+ * that has this machine's caches. The caller should be pinned. `cpus` are those to run at once for
+ * the memory's bandwidth. */
 bool calibrate(struct sim_config *config, const unsigned *cpus, size_t cpu_count,
                struct error *error);

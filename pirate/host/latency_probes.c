@@ -166,6 +166,51 @@ double chase_cached_ns(const struct pages *pages, uint64_t bytes) {
     return best;
 }
 
+double chase_evicted_ns(const struct pages *pages, uint64_t above_bytes) {
+    enum { LINE_BYTES = 64, EVICTED_TRIALS = 5 };
+    const uint64_t lines = above_bytes / LINE_BYTES, timed = min_u64(lines, 512);
+    double trials[EVICTED_TRIALS];
+    ring_link(pages->start, lines, LINE_BYTES, above_bytes);
+    for (size_t trial = 0; trial < EVICTED_TRIALS; trial++) {
+        const void *node = pages->start;
+        lines_sweep(pages->start, 4 * lines, LINE_BYTES);
+        trials[trial] = time_loads(&node, timed);
+    }
+    return median(trials, EVICTED_TRIALS);
+}
+
+static uint64_t search_usable_bytes(const struct pages *pages, uint64_t least_bytes,
+                                    uint64_t most_bytes, double limit_ns) {
+    enum { LINE_BYTES = 64, TIMED_STEPS = 10000 };
+    uint64_t usable = 0;
+    for (uint64_t size = least_bytes; usable < most_bytes;
+         size = min_u64(size + (UINT64_C(1) << log2_u64(size)) / 2, most_bytes)) {
+        uint64_t lines = size / LINE_BYTES;
+        ring_link(pages->start, lines, LINE_BYTES, size);
+        lines_sweep(pages->start, lines, LINE_BYTES);
+        const void *node = ring_follow(pages->start, lines);
+        if (time_loads(&node, TIMED_STEPS) > limit_ns)
+            break;
+        usable = size;
+    }
+    return usable;
+}
+
+bool chase_find_usable_bytes(uint64_t least_bytes, uint64_t most_bytes, double limit_ns,
+                             uint64_t *bytes, struct error *error) {
+    const uint64_t deadline_ns = now_ns() + 400 * MILLISECOND_NS;
+    double found[15];
+    size_t count = 0;
+    struct pages pages;
+    if (!pages_map(&pages, most_bytes, error))
+        return false;
+    while (count < COUNT_OF(found) && (count % 2 == 0 || now_ns() < deadline_ns))
+        found[count++] = (double)search_usable_bytes(&pages, least_bytes, most_bytes, limit_ns);
+    pages_unmap(&pages);
+    *bytes = (uint64_t)median(found, count);
+    return true;
+}
+
 bool chase_find_private_bytes(uint64_t fitting_bytes, uint64_t *bytes, struct error *error) {
     const uint64_t largest = 4 * MIB;
     struct pages pages;

@@ -30,5 +30,15 @@ bool chase_find_llc_bytes(uint64_t *bytes, struct error *error);
 /* The time of a load in a chase that goes round and round the first `bytes` of the pages. */
 double chase_cached_ns(const struct pages *pages, uint64_t bytes);
 
+/* The time of a load from the level below a private cache of `above_bytes`. Other work may empty an
+ * LLC within milliseconds, so the lines are timed right after they have been pushed there. The
+ * pages must be at least four times as large. */
+double chase_evicted_ns(const struct pages *pages, uint64_t above_bytes);
+
+/* The largest array, from `least_bytes` up to `most_bytes`, in which a chase takes under `limit_ns`
+ * a load, or 0. Other work comes and goes, so it is the median of several searches. */
+bool chase_find_usable_bytes(uint64_t least_bytes, uint64_t most_bytes, double limit_ns,
+                             uint64_t *bytes, struct error *error);
+
 /* Estimates the size of the private level that serves an array of `fitting_bytes`. */
 bool chase_find_private_bytes(uint64_t fitting_bytes, uint64_t *bytes, struct error *error);

@@ -4,6 +4,8 @@
 #include "common/text.h"
 #include "pirate/run/measure.h"
 
+#include <inttypes.h>
+
 static void write_sentence(const char *simulated_machine, char *text, size_t capacity) {
     text_format(text, capacity,
                 "Simulated, not measured: the caches of the %s machine (sim). CPI and bandwidth "
@@ -30,6 +32,21 @@ static void summarize(const struct plan *plan, char *text, size_t capacity) {
     text_format(text, capacity, "simulates any size");
 }
 
+static json_t *tracer_json(const struct traced_run *run) {
+    const struct trace_outcome *outcome = &run->outcome;
+    char build[17];
+    text_set(build, "%016" PRIx64, outcome->build);
+    return json_pack("{sIsIsssssosssIsIsf}", "processes", (json_int_t)outcome->processes,
+                     "processes_left_running", (json_int_t)outcome->processes_left, "cpu",
+                     "Valgrind's, not the real one", "threads_and_processes",
+                     run->threads.cores > 1 ? "ran side by side, each core with its private caches"
+                                            : "ran in turn in one hierarchy",
+                     "valgrind_said",
+                     outcome->messages[0] ? json_text(outcome->messages) : json_null(), "build",
+                     build, "system_calls", (json_int_t)outcome->system_calls, "clock_reads",
+                     (json_int_t)outcome->clock_reads, "paced_share", outcome->paced_share);
+}
+
 static bool measure(struct plan *plan, struct measurement *measurement, struct interval_log *log,
                     const struct observer *observer, struct error *error) {
     struct traced_run run = {0};
@@ -49,19 +66,7 @@ static bool measure(struct plan *plan, struct measurement *measurement, struct i
         explain_no_start(plan->request, run.flaw, sizeof run.flaw);
     measurement_record_ending(measurement, run.flaw, 1);
     measurement_record_threads(measurement, &run.threads);
-    json_object_set_new(
-        measurement->result.run, "tracer",
-        json_pack("{sIsIssssso}", "processes", (json_int_t)run.outcome.processes,
-                  "processes_left_running", (json_int_t)run.outcome.processes_left, "cpu",
-                  "Valgrind's, not the real one", "threads_and_processes",
-                  run.threads.cores > 1 ? "ran side by side, each core with its private caches"
-                                        : "ran in turn in one hierarchy",
-                  "valgrind_said",
-                  run.outcome.messages[0] ? json_text(run.outcome.messages) : json_null()));
-    if (run.outcome.processes_left)
-        observe_notice(observer,
-                       "the Target left %zu process(es) running; what they do now is not measured",
-                       run.outcome.processes_left);
+    json_put(measurement->result.run, "tracer", tracer_json(&run));
     if (run.outcome.messages[0] && run.flaw[0] && !run.outcome.ending.signal)
         observe_notice(observer, "Valgrind said: %s", run.outcome.messages);
     return true;

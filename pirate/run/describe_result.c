@@ -7,6 +7,9 @@
 
 #include <string.h>
 
+/* The first result format whose out-of-order cycles are those of today's model. */
+enum { FIRST_VERSION_OF_TIMING = 3, PAGE_BYTES = 4096 };
+
 static const char *text_at(json_t *run, const char *path) {
     return json_string_value(json_at(run, path));
 }
@@ -15,8 +18,12 @@ static uint64_t count_at(json_t *run, const char *path) {
     return (uint64_t)json_integer_value(json_at(run, path));
 }
 
-static uint64_t hash_of_json(json_t *value) {
-    char *text = value ? json_dumps(value, JSON_SORT_KEYS | JSON_REAL_PRECISION(6)) : NULL;
+/* Another seed gives another run on the same machine. */
+static uint64_t hash_of_machine(json_t *machine) {
+    json_t *copy = json_copy(machine);
+    json_object_del(copy, "seed");
+    char *text = copy ? json_dumps(copy, JSON_SORT_KEYS | JSON_REAL_PRECISION(6)) : NULL;
+    json_decref(copy);
     uint64_t hash = text ? text_hash(TEXT_HASH_START, text) : 0;
     free(text);
     return hash;
@@ -32,6 +39,7 @@ static void describe_caches(json_t *run, struct subject *subject) {
                     is_last ? "resized" : format_bytes(count_at(level, "bytes")).text,
                     policy ? policy : "", is_last && inclusion ? ", " : "",
                     is_last && inclusion ? inclusion : "");
+        subject->colour_bytes = count_at(level, "ways") * PAGE_BYTES;
         if (is_last && i && inclusion && strcmp(inclusion, "exclusive") != 0)
             subject->private_bytes = count_at(json_array_get(levels, i - 1), "bytes");
     }
@@ -59,6 +67,27 @@ static void describe_stretch(json_t *run, struct subject *subject) {
     }
 }
 
+static void describe_far_curve(json_t *points, struct far_curve *far) {
+    for (; far->count < min_u64(json_array_size(points), MOST_FAR_SIZES); far->count++) {
+        json_t *point = json_array_get(points, far->count);
+        far->bytes[far->count] = min_u64(count_at(point, "cache_bytes"), MAX_BYTES);
+        far->miss_ratios[far->count] = json_number_value(json_at(point, "miss_ratio"));
+    }
+}
+
+static void describe_traced_run(json_t *run, struct subject *subject) {
+    subject->traced_processes = count_at(run, "tracer.processes");
+    subject->processes_left = count_at(run, "tracer.processes_left_running");
+    subject->build = text_at(run, "tracer.build");
+    subject->system_calls = count_at(run, "tracer.system_calls");
+    subject->clock_reads = count_at(run, "tracer.clock_reads");
+    subject->paced_share = json_number_value(json_at(run, "tracer.paced_share"));
+    subject->threads = count_at(run, "threads.count");
+    /* A program begun by exec may get a second core, while the first ends the program before it. */
+    subject->cores = min_u64(count_at(run, "threads.cores"), subject->threads);
+    subject->spin_share = json_number_value(json_at(run, "threads.spin_share"));
+}
+
 bool describe_result(const struct result *result, const struct attribution *attribution,
                      struct subject *subject, struct error *error) {
     json_t *run = result->run;
@@ -74,34 +103,37 @@ bool describe_result(const struct result *result, const struct attribution *attr
                     RUN_FILE " in %s names the backend \"%.40s\", which this cache-pirate does not "
                              "have; upgrade it",
                     result->path.text, name ? name : "");
-    *subject = (struct subject){.result = result,
-                                .attribution = attribution,
-                                .backend = backend->name,
-                                .times_whole_runs = backend->times_whole_runs,
-                                .region = text_at(run, "settings.region"),
-                                .places_pages = placement && strcmp(placement, "random") == 0,
-                                .is_simulated = !backend->is_hardware,
-                                .has_pirate = backend->has_pirate,
-                                .machine = machine,
-                                .started = text_at(run, "started"),
-                                .machine_hash = hash_of_json(json_at(run, "simulated_machine")),
-                                .cpu = backend->is_hardware ? text_at(run, "machine.cpu") : NULL,
-                                .is_out_of_order = timing && strcmp(timing, "out-of-order") == 0,
-                                .has_statstack = json_is_true(json_at(run, "statstack")),
-                                .prefetching = !prefetcher ? PREFETCHING_UNKNOWN
-                                               : strcmp(prefetcher, "none") == 0 ? PREFETCHING_OFF
-                                                                                 : PREFETCHING_ON,
-                                .misses_have_caveat = text_at(run, "events.misses.caveat") != NULL,
-                                .llc_bytes = count_at(run, "llc_bytes"),
-                                .line_bytes = count_at(run, "simulated_machine.line_bytes"),
-                                .traced_processes = count_at(run, "tracer.processes"),
-                                .threads = count_at(run, "threads.count"),
-                                .cores = count_at(run, "threads.cores"),
-                                .spin_share = json_number_value(json_at(run, "threads.spin_share")),
-                                .exit_status = (int)count_at(run, "ending.exit_status"),
-                                .flaw = text_at(run, "ending.flaw")};
-    /* A program begun by exec may get a second core, while the first ends the program before it. */
-    subject->cores = min_u64(subject->cores, subject->threads);
+    *subject = (struct subject){
+        .result = result,
+        .attribution = attribution,
+        .backend = backend->name,
+        .times_whole_runs = backend->times_whole_runs,
+        .region = text_at(run, "settings.region"),
+        .places_pages = placement && strcmp(placement, "random") == 0,
+        .is_simulated = !backend->is_hardware,
+        .has_pirate = backend->has_pirate,
+        .machine = machine,
+        .started = text_at(run, "started"),
+        .machine_hash = hash_of_machine(json_at(run, "simulated_machine")),
+        .cpu = backend->is_hardware ? text_at(run, "machine.cpu") : NULL,
+        .is_out_of_order = timing && strcmp(timing, "out-of-order") == 0,
+        .has_statstack = json_is_true(json_at(run, "statstack")),
+        .prefetching = !prefetcher                       ? PREFETCHING_UNKNOWN
+                       : strcmp(prefetcher, "none") == 0 ? PREFETCHING_OFF
+                                                         : PREFETCHING_ON,
+        .misses_have_caveat = text_at(run, "events.misses.caveat") != NULL,
+        .llc_bytes = count_at(run, "llc_bytes"),
+        .line_bytes = count_at(run, "simulated_machine.line_bytes"),
+        .usable_llc_bytes = count_at(run, "simulated_machine.usable_llc_bytes"),
+        .clock_ghz = json_number_value(json_at(run, "simulated_machine.clock_ghz")),
+        .cpu_features = text_at(run, "machine.cpu_features"),
+        .c_library = text_at(run, "machine.c_library"),
+        .exit_status = (int)count_at(run, "ending.exit_status"),
+        .flaw = text_at(run, "ending.flaw")};
+    if (subject->is_out_of_order)
+        subject->timing_revision = result_version(result) < FIRST_VERSION_OF_TIMING ? 1 : 2;
+    describe_traced_run(run, subject);
+    describe_far_curve(json_at(run, "beyond"), &subject->far);
     describe_caches(run, subject);
     describe_stretch(run, subject);
     backend->write_sentence(machine ? machine : "given", subject->origin, sizeof subject->origin);

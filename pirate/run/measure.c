@@ -1,6 +1,7 @@
 #include "pirate/run/measure.h"
 
 #include "analysis/model/mrc/statstack.h"
+#include "analysis/report/subject.h"
 #include "common/clock.h"
 #include "common/text.h"
 
@@ -150,6 +151,28 @@ static void sample_in_second_run(struct measurement *measurement, const struct p
     measurement->has_profile &= ok;
 }
 
+/* A profile gives any size for nothing, so the findings can say what lies beyond the curve. The
+ * sizes go 4, 6, 8, 12 and so on, until one holds all the data. */
+static bool record_beyond(struct measurement *measurement, const struct plan *plan,
+                          struct error *error) {
+    struct sizes sizes = {.count = 1, .bytes = {plan->sizes.bytes[plan->sizes.count - 1]}};
+    struct estimate estimates[MOST_FAR_SIZES];
+    for (uint64_t last = sizes.bytes[0];
+         sizes.count < MOST_FAR_SIZES && last / plan->line_bytes <= measurement->profile.lines;) {
+        uint64_t step = max_u64((UINT64_C(1) << log2_u64(last)) / 2, plan->line_bytes);
+        sizes.bytes[sizes.count++] = last = (last / step + 1) * step;
+    }
+    if (!statstack_curve(&measurement->profile, CONVERT_VICINITY,
+                         &(struct cache_shape){&sizes, plan->line_bytes, 0}, estimates, error))
+        return false;
+    json_t *points = json_array();
+    for (size_t i = 0; i < sizes.count; i++)
+        json_array_append_new(points, json_pack("{sIsf}", "cache_bytes", (json_int_t)sizes.bytes[i],
+                                                "miss_ratio", estimates[i].miss_ratio));
+    json_put(measurement->result.run, "beyond", points);
+    return true;
+}
+
 bool measurement_run(struct measurement *measurement, struct plan *plan, struct interval_log *log,
                      const struct observer *observer, struct error *error) {
     if (!plan->backend->measure(plan, measurement, log, observer, error))
@@ -168,7 +191,7 @@ bool measurement_run(struct measurement *measurement, struct plan *plan, struct 
         measurement->result.curve.rows.items[i].statstack_ci95 = estimates[i].ci95;
     }
     json_object_set_new(measurement->result.run, "statstack", json_true());
-    return true;
+    return record_beyond(measurement, plan, error);
 }
 
 const struct attribution *measurement_attribution(const struct measurement *measurement) {

@@ -2,6 +2,7 @@
 
 #include "analysis/results/result.h"
 #include "common/text.h"
+#include "pirate/host/features.h"
 
 #include <stdlib.h>
 #include <sys/utsname.h>
@@ -84,8 +85,9 @@ static json_t *system_json(const struct request *request) {
     struct utsname system;
     if (request->placement.topology_path || uname(&system) != 0)
         return json_object();
-    return json_pack("{soso}", "kernel", json_text(system.release), "architecture",
-                     json_text(system.machine));
+    return json_pack("{sosososo}", "kernel", json_text(system.release), "architecture",
+                     json_text(system.machine), "cpu_features", json_text(host_cpu_features().text),
+                     "c_library", json_text(host_c_library().text));
 }
 
 static json_t *settings_json(const struct request *request) {

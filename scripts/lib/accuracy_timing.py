@@ -46,19 +46,9 @@ class Host:
         self.clock_hz = 1e9 * float(machine["clock_ghz"])
         self.l2_bytes, self.whole_llc = (int(machine["levels"][index]["bytes"]) for index in (-2, -1))
         cycles = machine["out_of_order"]["latency_cycles"]
-        self.llc_bytes = self.find_own_llc(cycles[-2] + (cycles[-1] - cycles[-2]) / 4)
+        self.llc_bytes = int(machine["usable_llc_bytes"])
         print(f"  {machine['clock_ghz']} GHz, latencies {cycles}, {machine['out_of_order']['core_gb_s']} GB/s;"
               f" a chase stays in the LLC up to {self.llc_bytes / 2**20:g}M", flush=True)
-
-    def find_own_llc(self, most_cycles: float) -> int:
-        """The LLC, halved until a chase through it mostly hits."""
-        size, steps = self.whole_llc, 4_000_000
-        while size > 2 * self.l2_bytes:
-            seconds = statistics.median(run_natively(workload("chase", size, steps))[0] for _ in range(3))
-            if seconds * self.clock_hz / steps <= most_cycles:
-                break
-            size //= 2
-        return size
 
     def predict(self, name: str, command: Command, real: float) -> float:
         """Prints the prediction beside the real seconds, and returns it."""

@@ -3,8 +3,9 @@
  *
  * Each traced process connects to the reader's abstract socket and is sent a memory file of its
  * own, laid out as `struct channel`. Accesses travel through a ring of slots in that file. The
- * socket then carries only wake-up bytes, and by closing tells either side that the other is gone.
- * Neither the socket nor the file has a name in the file system, so nothing outlives the processes.
+ * socket then carries only wake-up bytes and the descriptors of files of code, and by closing tells
+ * either side that the other is gone. Neither the socket nor the file has a name in the file
+ * system, so nothing outlives the processes.
  *
  * The writer fills slot `produced` % CHANNEL_SLOTS, and publishes it by adding 1 to `produced`. The
  * reader takes slot `consumed` % CHANNEL_SLOTS, and frees it by adding 1 to `consumed`. The
@@ -20,7 +21,9 @@ enum {
     CHANNEL_SLOTS = 128,
     CHANNEL_SLOT_ACCESSES = 8192,
     CHANNEL_RING_ACCESSES = CHANNEL_SLOTS * CHANNEL_SLOT_ACCESSES,
-    CHANNEL_SLOT_CHANGES = 256,
+    /* A slot that ended early for its changes would shift the timing model's samples. An allocation
+     * or its release takes over eight accesses, so this many are enough. */
+    CHANNEL_SLOT_CHANGES = CHANNEL_SLOT_ACCESSES / 8,
     CHANNEL_SLOT_CUTS = 32,
     CHANNEL_ALLOCATORS = 64,
     CHANNEL_THREADS = 1024, /* the most that one process may have at once */
@@ -47,10 +50,6 @@ enum channel_mark {
     MARK_LEND,         /* a fork is about to share the pages of `range` */
     MARK_FORK,         /* it is about to fork, and the reader must set `birth_ticket` */
     MARK_BORN,         /* in a forked child's first slot: `range.file` is that ticket */
-    /* With --explain: a file's code is about to run for the first time. `range` has an
-     * instruction's address, its offset, and in `file` its module. The reader must set
-     * `allocators`. */
-    MARK_NEW_CODE,
 };
 
 /* What an allocator's function does, and with which arguments. */
@@ -78,6 +77,12 @@ enum change_kind {
     CHANGE_MAP_HEAP, /* by an allocator */
     CHANGE_UNMAP,
     CHANGE_MOVE, /* the mapping had `old_bytes` at the address `detail` */
+    /* The code of module `detail` is about to run for the first time. `address` is an
+     * instruction's, and `bytes` its offset in the file. */
+    CHANGE_NEW_CODE,
+    /* `address` is a thread's pointer to its thread-local data. The C library has `bytes` of such
+     * data there, or 0 if that is unknown. */
+    CHANGE_THREAD_DATA,
 };
 
 enum { CHANGE_CALLS = 16 };
@@ -96,6 +101,30 @@ struct channel_range {
     uint32_t is_shared;
 };
 
+/* A file that the process has mapped. */
+struct channel_module {
+    char path[CHANNEL_PATH_BYTES];
+    uint64_t device, inode;
+    uint32_t has_code; /* some of which has run; the writer has then tried to send the file */
+};
+
+/* With --explain: the writer asks where the allocators are in a module, whose instruction at
+ * `offset` lies at `address`. It sets `is_open` and waits. The reader sets the answer, clears
+ * `is_open` and sends a byte. */
+struct channel_question {
+    _Atomic uint32_t is_open;
+    uint64_t module, offset, address;
+    struct channel_allocators answer;
+};
+
+/* What a thread did besides its accesses. */
+struct thread_activity {
+    uint64_t system_calls;
+    /* The work between two readings of a clock with no system call between them, and the number of
+     * such spans. */
+    uint64_t paced_ticks, clock_reads;
+};
+
 /* How many of a slot's accesses and instructions come before some point. */
 struct slot_position {
     uint32_t accesses, instructions;
@@ -111,6 +140,7 @@ struct channel_slot {
     uint32_t thread;     /* counted from 0, in the order in which they were made */
     uint8_t has_links, has_hints; /* as in struct batch */
     uint8_t is_outside_region;
+    uint8_t helps_region; /* it is outside, but a thread inside has started or woken this one */
     /* The process may have learnt something from another since its last slot: it made a system
      * call, or ended a spin-wait. */
     uint8_t follows_wait;
@@ -120,6 +150,7 @@ struct channel_slot {
     uint32_t cut_count;
     uint64_t wait_instructions; /* of waits that were not left out, and have now ended */
     uint64_t published_ns;      /* on the host's clock; only with --one-core */
+    struct thread_activity activity;
     uint64_t start;
     uint64_t horizon; /* no later slot starts before this time */
     struct channel_range range;
@@ -144,16 +175,18 @@ struct channel {
     _Atomic uint32_t is_spinning; /* no thread does anything but wait, though some do so busily */
     _Atomic uint32_t succeeded;   /* it exited with status 0 */
     _Atomic uint32_t threads_made;
+    _Atomic uint32_t region_was_lost; /* the region's own code ran in no known call of it */
+    _Atomic uint32_t exec_in_region, changed_root;
     _Atomic uint64_t spin_instructions; /* that were left out of the slots */
     _Atomic uint64_t birth_ticket;
     _Alignas(128) struct channel_slot slots[CHANNEL_SLOTS];
     struct channel_change changes[CHANNEL_SLOTS][CHANNEL_SLOT_CHANGES];
     struct slot_position cuts[CHANNEL_SLOTS][CHANNEL_SLOT_CUTS];
-    struct channel_allocators allocators;
+    struct channel_question question;
 
-    char module_paths[CHANNEL_MODULES][CHANNEL_PATH_BYTES]; /* by module; 0 is unused */
-    uint64_t locations[ACCESS_MAX_SITES];                   /* by site; 0 is unused */
-    char next_program[CHANNEL_PATH_BYTES];                  /* that it last tried to execute */
+    struct channel_module modules[CHANNEL_MODULES]; /* 0 is unused */
+    uint64_t locations[ACCESS_MAX_SITES];           /* by site; 0 is unused */
+    char next_program[CHANNEL_PATH_BYTES];          /* that it last tried to execute */
     /* What Valgrind refused the process that the kernel would have granted, and the way out. A
      * program may do without a system call, so `lacking_call` is a flaw only if the process fails.
      */

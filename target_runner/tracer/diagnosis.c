@@ -65,7 +65,7 @@ static bool has_sanitizer(const struct traced_process *process, const struct mod
         uint64_t module = process->module_numbers[i];
         if (!module || map_find(plain_modules, module))
             continue;
-        struct symbols *symbols = symbols_open(modules->paths.items[module - 1], &ignored);
+        struct symbols *symbols = symbols_open_module(module_at(modules, module));
         bool found = symbols && symbols_mention(symbols, marks, COUNT_OF(marks));
         symbols_close(symbols);
         if (found)
@@ -127,6 +127,14 @@ void diagnose_process(const struct traced_process *process, struct stream *strea
         note_once(stream->flaw, sizeof stream->flaw,
                   "Valgrind cannot run a setuid program that the Target started; measure the "
                   "program behind it directly, or use --backend pmu");
+    if (channel->region_was_lost)
+        note_once(stream->flaw, sizeof stream->flaw,
+                  "some of the work of --region was left out, since its function went on after a "
+                  "switch of stacks that could not be followed; use --start-at and --stop-at");
+    if (channel->exec_in_region)
+        note_once(stream->flaw, sizeof stream->flaw,
+                  "--region started another program, whose work is left out; use --start-at and "
+                  "--stop-at");
     if (channel->lost_child)
         note_once(stream->flaw, sizeof stream->flaw, "a child process could not be traced");
     for (char *rest = log; rest;) {

@@ -65,6 +65,10 @@ static bool poll_processes(struct process_merge *self, bool awaits_all,
     struct process_set *set = &self->set;
     if (!process_set_poll(set, awaits_all, awaited, timeout_ns, error))
         return false;
+    for (size_t i = 0; self->finder.owners && i < set->processes.count; i++) {
+        if (!answer_question(&self->finder, set->processes.items[i], error))
+            return false;
+    }
     for (size_t i = self->births.count; i-- > 0;) {
         if (now_ns() - self->births.items[i].since_ns > BIRTH_LIFETIME_NS)
             forget_birth(self, i);
@@ -209,7 +213,7 @@ static bool read_slot(struct process_merge *self, struct traced_process *process
     struct process_timing *timing = &process->timing;
     struct channel_slot slot;
     struct batch batch;
-    if (!process_take(process, &self->set.stream->modules, &batch, &slot, error) ||
+    if (!process_take(process, &batch, &slot, error) ||
         (!process->pages && !settle_in(self, process, &slot, error)) ||
         (self->finder.owners && !find_owners(&self->finder, process, &slot, &batch, error)) ||
         !page_table_rename(process->pages, &batch, self->names, error))
@@ -220,6 +224,8 @@ static bool read_slot(struct process_merge *self, struct traced_process *process
     uint64_t start = self->keeps_order ? merge_now(self->merge) : slot.start + timing->offset;
     *news = (struct slot_news){.was_read = true,
                                .is_outside_region = batch.warming,
+                               .helps_region = slot.helps_region != 0,
+                               .activity = slot.activity,
                                .instructions = batch.instructions,
                                .wait_instructions = slot.wait_instructions,
                                .mark = (enum channel_mark)slot.mark,

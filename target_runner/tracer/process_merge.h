@@ -42,7 +42,8 @@ struct process_merge {
 /* What reading a slot gave. */
 struct slot_news {
     bool was_read;
-    bool is_outside_region;
+    bool is_outside_region, helps_region;
+    struct thread_activity activity;
     uint64_t instructions, wait_instructions;
     enum channel_mark mark;
     uint64_t end; /* the merge's time at the slot's end */

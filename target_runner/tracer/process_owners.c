@@ -1,18 +1,15 @@
 #include "target_runner/tracer/process_owners.h"
 
 #include "common/numbers.h"
-
-#include <string.h>
+#include "common/text.h"
+#include "target_runner/tracer/allocators.h"
+#include "target_runner/tracer/process_modules.h"
 
 enum {
     MOST_REMEMBERED_CALLS = 1 << 19,
     SMALLEST_NAMED_VARIABLE =
         64, /* a smaller one shares its line with others, and counts as its file's */
 };
-
-static const char *path_of(const struct owner_finder *finder, uint64_t module) {
-    return module ? finder->modules->paths.items[module - 1] : "other files";
-}
 
 static bool owner_of_calls(struct owner_finder *finder, const struct traced_process *process,
                            const struct channel_change *change, uint16_t *owner,
@@ -41,17 +38,135 @@ static bool owner_of_calls(struct owner_finder *finder, const struct traced_proc
     return ok;
 }
 
-static bool owner_of_file(struct owner_finder *finder, uint64_t module, uint16_t *owner,
+static bool owner_of_file(struct owner_finder *finder, const struct traced_process *process,
+                          uint64_t own, uint16_t *owner, struct error *error) {
+    struct path path = process_module_path(process, own);
+    const char *name = own ? path.text : "other files";
+    return owners_named(finder->owners, CULPRIT_FILE, name, name, owner, error);
+}
+
+/* Names those of a module's variables that are thread-local, or those that are not. */
+static bool add_variables(struct owner_finder *finder, struct traced_process *process,
+                          uint64_t module, bool are_thread_local, uint64_t base,
                           struct error *error) {
-    return owners_named(finder->owners, CULPRIT_FILE, path_of(finder, module),
-                        path_of(finder, module), owner, error);
+    struct symbols *symbols = owners_symbols(finder->owners, finder->modules, module);
+    size_t count;
+    const struct symbol_entry *table = are_thread_local ? symbols_list_thread_local(symbols, &count)
+                                                        : symbols_list(symbols, &count);
+    for (size_t i = 0; i < count; i++) {
+        char name[MAX_NAME_BYTES];
+        uint16_t owner;
+        if (table[i].is_function || table[i].bytes < SMALLEST_NAMED_VARIABLE ||
+            (i && table[i].address == table[i - 1].address))
+            continue;
+        name_to_show(table[i].symbol, name, sizeof name);
+        symbol_qualify(&table[i], name, sizeof name);
+        if (are_thread_local)
+            text_append(name, sizeof name, " ", "(thread-local)");
+        if (!owners_named(finder->owners, CULPRIT_GLOBAL, name,
+                          module_at(finder->modules, module)->path, &owner, error) ||
+            (owner != OWNER_UNKNOWN &&
+             !owner_map_set_region(process->owners, base + table[i].address, table[i].bytes, owner,
+                                   error)))
+            return false;
+    }
+    return true;
+}
+
+/* Gives a module's symbols, or NULL, and what to add to their addresses. The
+ * instruction at `offset` in the file lies at `address`. */
+static struct symbols *loaded_symbols(struct owner_finder *finder, uint64_t module, uint64_t offset,
+                                      uint64_t address, uint64_t *bias) {
+    struct symbols *symbols = owners_symbols(finder->owners, finder->modules, module);
+    return symbols && symbols_load_bias(symbols, offset, address, bias) ? symbols : NULL;
+}
+
+bool answer_question(struct owner_finder *finder, struct traced_process *process,
+                     struct error *error) {
+    struct channel_question *question = &process->channel->question;
+    struct channel_allocators answer = {0};
+    uint64_t module, bias;
+    size_t count = 0;
+    if (!question->is_open)
+        return true;
+    if (!process_module(process, question->module, &module, error))
+        return false;
+    struct symbols *symbols =
+        loaded_symbols(finder, module, question->offset, question->address, &bias);
+    const struct symbol_entry *table = symbols ? symbols_list(symbols, &count) : NULL;
+    for (size_t i = 0; i < count && answer.count < CHANNEL_ALLOCATORS; i++) {
+        enum allocator_kind kind;
+        if (table[i].is_function && is_allocator(table[i].symbol, &kind)) {
+            answer.kinds[answer.count] = (uint8_t)kind;
+            answer.addresses[answer.count++] = bias + table[i].address;
+        }
+    }
+    /* A program without a dynamic linker has no library that could have the allocator. */
+    if (symbols && !answer.count && module_at(finder->modules, module)->is_program &&
+        !symbols_interpreter(symbols))
+        owners_note_no_allocator(finder->owners, module_at(finder->modules, module)->path);
+    question->answer = answer;
+    question->is_open = 0;
+    process_wake(process);
+    return true;
+}
+
+static bool learn_code(struct owner_finder *finder, struct traced_process *process,
+                       const struct channel_change *change, struct error *error) {
+    uint64_t module, bias;
+    uint16_t owner;
+    struct loaded_part part;
+    if (!process_module(process, change->detail, &module, error))
+        return false;
+    struct symbols *symbols = loaded_symbols(finder, module, change->bytes, change->address, &bias);
+    if (!symbols)
+        return true;
+    if (!owner_of_file(finder, process, change->detail, &owner, error))
+        return false;
+    /* Variables that start as zeroes are in anonymous memory, and should be the file's too. */
+    for (int cursor = 0; symbols_next_part(symbols, &cursor, &part);) {
+        if (!owner_map_set_region(process->owners, bias + part.address, part.bytes, owner, error))
+            return false;
+    }
+    return add_variables(finder, process, module, false, bias, error);
+}
+
+static uint64_t program_of(const struct traced_process *process) {
+    for (size_t own = 1; own < CHANNEL_MODULES; own++) {
+        uint64_t number = process->module_numbers[own];
+        if (number && module_at(process->modules, number)->is_program)
+            return number;
+    }
+    return 0;
+}
+
+/* Where a library's variables lie among a thread's data is not known, so they share one owner. */
+static bool learn_thread_data(struct owner_finder *finder, struct traced_process *process,
+                              const struct channel_change *change, struct error *error) {
+    uint64_t program = program_of(process);
+    uint16_t owner;
+    struct symbols *symbols = owners_symbols(finder->owners, finder->modules, program);
+    int64_t offset = symbols ? symbols_thread_data_offset(symbols) : 0;
+#if defined(__x86_64__)
+    uint64_t start = change->address - change->bytes;
+#else
+    uint64_t start = change->address;
+#endif
+    return owners_named(finder->owners, CULPRIT_OTHER, "other thread-local data", "", &owner,
+                        error) &&
+           owner_map_set_region(process->owners, start, change->bytes, owner, error) &&
+           (!symbols || add_variables(finder, process, program, true,
+                                      change->address + (uint64_t)offset, error));
 }
 
 static bool follow(struct owner_finder *finder, struct traced_process *process,
                    const struct channel_change *change, struct error *error) {
     uint16_t owner = OWNER_UNKNOWN;
-    uint64_t module;
     switch (change->kind) {
+    case CHANGE_NEW_CODE:
+        return learn_code(finder, process, change, error);
+    case CHANGE_THREAD_DATA:
+        return learn_thread_data(finder, process, change, error);
     case CHANGE_ALLOCATE:
         return owner_of_calls(finder, process, change, &owner, error) &&
                owner_map_allocate(process->owners, change->address, change->bytes, owner, error);
@@ -62,8 +177,7 @@ static bool follow(struct owner_finder *finder, struct traced_process *process,
             return false;
         break;
     case CHANGE_MAP_FILE:
-        if (!process_module(process, change->detail, finder->modules, &module, error) ||
-            !owner_of_file(finder, change->detail ? module : 0, &owner, error))
+        if (!owner_of_file(finder, process, change->detail, &owner, error))
             return false;
         break;
     case CHANGE_MAP_STACK:
@@ -85,107 +199,6 @@ static bool follow(struct owner_finder *finder, struct traced_process *process,
     return owner_map_set_region(process->owners, change->address, change->bytes, owner, error);
 }
 
-static bool is_allocator(const char *symbol, enum allocator_kind *kind) {
-    /* Those of mimalloc, jemalloc and tcmalloc. */
-    static const char *const prefixes[] = {"mi_", "je_", "_rjem_", "tc_"};
-    static const struct {
-        const char *name;
-        enum allocator_kind kind;
-    } functions[] = {{"malloc", ALLOCATOR_MALLOC},
-                     {"valloc", ALLOCATOR_MALLOC},
-                     {"pvalloc", ALLOCATOR_MALLOC},
-                     {"mallocx", ALLOCATOR_MALLOC},
-                     {"zalloc", ALLOCATOR_MALLOC},
-                     {"malloc_aligned", ALLOCATOR_MALLOC},
-                     {"zalloc_aligned", ALLOCATOR_MALLOC},
-                     {"calloc", ALLOCATOR_CALLOC},
-                     {"realloc", ALLOCATOR_REALLOC},
-                     {"rallocx", ALLOCATOR_REALLOC},
-                     {"realloc_aligned", ALLOCATOR_REALLOC},
-                     {"memalign", ALLOCATOR_MEMALIGN},
-                     {"aligned_alloc", ALLOCATOR_MEMALIGN},
-                     {"posix_memalign", ALLOCATOR_POSIX_MEMALIGN},
-                     {"free", ALLOCATOR_FREE},
-                     {"dallocx", ALLOCATOR_FREE},
-                     {"sdallocx", ALLOCATOR_FREE}};
-    /* C++'s operators new and delete, for scalars and arrays. */
-    *kind = strncmp(symbol, "_Zn", 3) == 0 ? ALLOCATOR_MALLOC : ALLOCATOR_FREE;
-    if (strncmp(symbol, "_Znwm", 5) == 0 || strncmp(symbol, "_Znam", 5) == 0 ||
-        strncmp(symbol, "_ZdlPv", 6) == 0 || strncmp(symbol, "_ZdaPv", 6) == 0)
-        return !strstr(symbol + 5, "Pv") && !strstr(symbol, "PvS_") &&
-               !strchr(symbol, '.'); /* the forms that only place an object have a pointer more */
-    bool has_prefix = false;
-    for (size_t i = 0; i < COUNT_OF(prefixes) && !has_prefix; i++) {
-        has_prefix = strncmp(symbol, prefixes[i], strlen(prefixes[i])) == 0;
-        symbol += has_prefix ? strlen(prefixes[i]) : 0;
-    }
-    size_t length = strcspn(symbol, "@");
-    for (size_t i = 0; i < COUNT_OF(functions); i++) {
-        *kind = functions[i].kind;
-        if (strncmp(symbol, functions[i].name, length) == 0 && !functions[i].name[length])
-            return has_prefix ||
-                   functions[i].name[0] != 'z'; /* programs have a zalloc of their own */
-    }
-    return false;
-}
-
-static bool add_variable(struct owner_finder *finder, struct traced_process *process,
-                         uint64_t module, const struct symbol_entry *variable, uint64_t bias,
-                         struct error *error) {
-    char name[MAX_NAME_BYTES];
-    uint16_t owner;
-    name_to_show(variable->symbol, name, sizeof name);
-    return owners_named(finder->owners, CULPRIT_GLOBAL, name, path_of(finder, module), &owner,
-                        error) &&
-           (owner == OWNER_UNKNOWN ||
-            owner_map_set_region(process->owners, bias + variable->address, variable->bytes, owner,
-                                 error));
-}
-
-static bool add_symbols(struct owner_finder *finder, struct traced_process *process,
-                        uint64_t module, struct symbols *symbols, uint64_t bias,
-                        struct error *error) {
-    struct channel_allocators allocators = {0};
-    size_t count;
-    const struct symbol_entry *table = symbols_list(symbols, &count);
-    for (size_t i = 0; i < count; i++) {
-        enum allocator_kind kind;
-        if (table[i].is_function && allocators.count < CHANNEL_ALLOCATORS &&
-            is_allocator(table[i].symbol, &kind)) {
-            allocators.kinds[allocators.count] = (uint8_t)kind;
-            allocators.addresses[allocators.count++] = bias + table[i].address;
-        }
-        bool is_alias = i && table[i].address == table[i - 1].address;
-        if (!table[i].is_function && !is_alias && table[i].bytes >= SMALLEST_NAMED_VARIABLE &&
-            !add_variable(finder, process, module, &table[i], bias, error))
-            return false;
-    }
-    process->channel->allocators = allocators;
-    return true;
-}
-
-static bool learn_code(struct owner_finder *finder, struct traced_process *process,
-                       const struct channel_range *range, struct error *error) {
-    uint64_t module, bias;
-    uint16_t owner;
-    struct loaded_part part;
-    process->channel->allocators.count = 0;
-    if (!process_module(process, range->file, finder->modules, &module, error))
-        return false;
-    struct symbols *symbols =
-        range->file ? owners_symbols(finder->owners, finder->modules, module) : NULL;
-    if (!symbols || !symbols_load_bias(symbols, range->offset, range->address, &bias))
-        return true;
-    if (!owner_of_file(finder, module, &owner, error))
-        return false;
-    /* Variables that start as zeroes are in anonymous memory, and should be the file's too. */
-    for (int cursor = 0; symbols_next_part(symbols, &cursor, &part);) {
-        if (!owner_map_set_region(process->owners, bias + part.address, part.bytes, owner, error))
-            return false;
-    }
-    return add_symbols(finder, process, module, symbols, bias, error);
-}
-
 bool find_owners(struct owner_finder *finder, struct traced_process *process,
                  const struct channel_slot *slot, struct batch *batch, struct error *error) {
     const struct channel_change *changes =
@@ -205,6 +218,5 @@ bool find_owners(struct owner_finder *finder, struct traced_process *process,
     }
     batch->owners = finder->found;
     return owner_map_look_up(process->owners, batch->addresses + done, batch->count - done,
-                             finder->found + done, error) &&
-           (slot->mark != MARK_NEW_CODE || learn_code(finder, process, &slot->range, error));
+                             finder->found + done, error);
 }

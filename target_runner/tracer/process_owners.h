@@ -14,7 +14,10 @@ struct owner_finder {
     uint16_t found[CHANNEL_SLOT_ACCESSES];
 };
 
-/* For the slot that process_take has just given: follows its changes, answers its MARK_NEW_CODE,
- * and sets `batch->owners`. */
+/* For the slot that process_take has just given: follows its changes, and sets `batch->owners`. */
 bool find_owners(struct owner_finder *finder, struct traced_process *process,
                  const struct channel_slot *slot, struct batch *batch, struct error *error);
+
+/* Answers the channel's question, if the process has one. */
+bool answer_question(struct owner_finder *finder, struct traced_process *process,
+                     struct error *error);

@@ -42,7 +42,9 @@ static bool accept_processes(struct process_set *set, struct error *error) {
         int socket = accept4(set->listener, NULL, NULL, SOCK_CLOEXEC);
         struct error refusal;
         struct traced_process *process =
-            socket < 0 ? NULL : process_welcome(socket, set->outcome->processes, &refusal);
+            socket < 0
+                ? NULL
+                : process_welcome(socket, set->outcome->processes, &set->stream->modules, &refusal);
         set->spare = fcntl(set->listener, F_DUPFD_CLOEXEC, 0);
         if (socket < 0)
             return true;
@@ -75,6 +77,7 @@ static void await_exec(struct process_set *set, const struct traced_process *pro
     char program[CHANNEL_PATH_BYTES];
     struct error refusal;
     text_set(program, "%.*s", CHANNEL_PATH_BYTES - 1, process->channel->next_program);
+    set->has_changed_root |= process->channel->changed_root != 0;
     if (access(program, X_OK) == 0 && !diagnose_program(program, &refusal))
         note_flaw(set, refusal.message);
     else
@@ -160,8 +163,13 @@ size_t process_set_close(struct process_set *set) {
         if (procfs_is_running(set->in_exec.list.items[i]))
             running++;
         else
-            note_flaw(set, "a program that the Target executed was not traced: it was in another "
-                           "network namespace, or killed as it started");
+            note_flaw(set,
+                      set->has_changed_root
+                          ? "a program that the Target executed after chroot did not run, since "
+                            "Valgrind is not in the new root; run pirate-run inside it, or use "
+                            "--backend pmu"
+                          : "a program that the Target executed was not traced: it was in another "
+                            "network namespace, or killed as it started");
     }
     set->in_exec.list.count = 0;
     return running;

@@ -18,6 +18,7 @@ struct process_set {
     ARRAY(struct pollfd) polls;
     struct map plain_modules; /* for diagnose_process */
     struct pids in_exec;      /* that called exec and were let go before they connected again */
+    bool has_changed_root;    /* one of those has */
     ARRAY(uint64_t *)
     locations; /* the tables of processes that have ended; the caller frees them */
 };

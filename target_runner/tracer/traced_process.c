@@ -1,9 +1,9 @@
 #include "target_runner/tracer/traced_process.h"
 
-#include "analysis/symbols/perf_map.h"
 #include "common/numbers.h"
 #include "common/text.h"
 #include "target_runner/procfs.h"
+#include "target_runner/tracer/process_modules.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -14,11 +14,13 @@
 
 _Static_assert((int)CHANNEL_SLOT_ACCESSES <= BATCH_MAX_ACCESSES, "a slot is one batch");
 
+union descriptor_message {
+    struct cmsghdr header;
+    char bytes[CMSG_SPACE(sizeof(int))];
+};
+
 static bool send_descriptor(int socket, int fd) {
-    union {
-        struct cmsghdr header;
-        char bytes[CMSG_SPACE(sizeof(int))];
-    } control = {.bytes = {0}};
+    union descriptor_message control = {.bytes = {0}};
     char byte = 0;
     struct iovec data = {&byte, 1};
     struct msghdr message = {.msg_iov = &data,
@@ -59,7 +61,8 @@ static bool identify(struct traced_process *process, struct error *error) {
     return true;
 }
 
-struct traced_process *process_welcome(int socket, uint64_t number, struct error *error) {
+struct traced_process *process_welcome(int socket, uint64_t number, struct modules *modules,
+                                       struct error *error) {
     struct traced_process *process = allocate(1, sizeof *process, error);
     if (!process) {
         close(socket);
@@ -67,6 +70,7 @@ struct traced_process *process_welcome(int socket, uint64_t number, struct error
     }
     process->socket = socket;
     process->number = number;
+    process->modules = modules;
     process->locations = allocate(ACCESS_MAX_SITES, sizeof *process->locations, error);
     if (process->locations && identify(process, error) && share_channel(process, error))
         return process;
@@ -91,34 +95,14 @@ bool process_has_slot(struct traced_process *process) {
     return process->consumed != process->produced;
 }
 
-bool process_module(struct traced_process *process, uint64_t own, struct modules *modules,
-                    uint64_t *number, struct error *error) {
-    char path[CHANNEL_PATH_BYTES];
-    own %= CHANNEL_MODULES;
-    *number = process->module_numbers[own];
-    if (*number)
-        return true;
-    /* Code that is in no file comes from a JIT compiler, which may list it for perf. */
-    if (own)
-        text_set(path, "%.*s", CHANNEL_PATH_BYTES - 1, process->channel->module_paths[own]);
-    else
-        text_set(path, PERF_MAP_FORMAT, (int)process->pid);
-    if (!modules_number(modules, path, number, error))
-        return false;
-    process->module_numbers[own] = (uint16_t)*number;
-    return true;
-}
-
 /* Copies the locations of new sites from the channel. The Target can overwrite its channel, so no
  * index or length from there is trusted. */
-static bool learn_sites(struct traced_process *process, size_t site_count, struct modules *modules,
-                        struct error *error) {
+static bool learn_sites(struct traced_process *process, size_t site_count, struct error *error) {
     site_count = min_u64(site_count, ACCESS_MAX_SITES);
     while (process->location_count < site_count) {
         uint64_t location = process->channel->locations[process->location_count];
         uint64_t number = 0;
-        if (location &&
-            !process_module(process, location_module(location), modules, &number, error))
+        if (location && !process_module(process, location_module(location), &number, error))
             return false;
         process->locations[process->location_count++] =
             location ? location_make(number, location) : 0;
@@ -126,11 +110,11 @@ static bool learn_sites(struct traced_process *process, size_t site_count, struc
     return true;
 }
 
-bool process_take(struct traced_process *process, struct modules *modules, struct batch *batch,
-                  struct channel_slot *slot, struct error *error) {
+bool process_take(struct traced_process *process, struct batch *batch, struct channel_slot *slot,
+                  struct error *error) {
     size_t index = process->consumed % CHANNEL_SLOTS;
     *slot = process->channel->slots[index];
-    if (!learn_sites(process, slot->site_count, modules, error))
+    if (!learn_sites(process, slot->site_count, error))
         return false;
 
     *batch = (struct batch){
@@ -172,12 +156,35 @@ void process_release(struct traced_process *process) {
     uint64_t wake_at = channel->wake_writer_at;
     if (wake_at && process->consumed >= wake_at &&
         atomic_compare_exchange_strong(&channel->wake_writer_at, &wake_at, 0))
-        send(process->socket, "", 1, MSG_DONTWAIT | MSG_NOSIGNAL);
+        process_wake(process);
+}
+
+void process_wake(struct traced_process *process) {
+    send(process->socket, "", 1, MSG_DONTWAIT | MSG_NOSIGNAL);
+}
+
+/* Returns whether there may be more. */
+static bool receive(struct traced_process *process) {
+    union descriptor_message control = {.bytes = {0}};
+    char bytes[64];
+    struct iovec data = {bytes, sizeof bytes};
+    struct msghdr message = {.msg_iov = &data,
+                             .msg_iovlen = 1,
+                             .msg_control = &control,
+                             .msg_controllen = CMSG_LEN(sizeof(int))};
+    ssize_t count = recvmsg(process->socket, &message, MSG_DONTWAIT | MSG_CMSG_CLOEXEC);
+    if (count == 0 || (count < 0 && errno != EAGAIN && errno != EINTR))
+        process->hung_up = true;
+    if (count > 0 && message.msg_controllen >= CMSG_LEN(sizeof(int)) &&
+        control.header.cmsg_type == SCM_RIGHTS) {
+        int fd;
+        memcpy(&fd, control.bytes + CMSG_LEN(0), sizeof fd);
+        process_take_file(process, fd);
+    }
+    return count > 0;
 }
 
 void process_listen(struct traced_process *process) {
-    char bytes[64];
-    ssize_t count = recv(process->socket, bytes, sizeof bytes, MSG_DONTWAIT);
-    if (count == 0 || (count < 0 && errno != EAGAIN && errno != EINTR))
-        process->hung_up = true;
+    for (size_t i = 0; i < 2 * (size_t)CHANNEL_MODULES && receive(process); i++)
+        continue;
 }

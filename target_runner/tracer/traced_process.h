@@ -3,6 +3,7 @@
 
 #include "analysis/attribution/owner_map.h"
 #include "analysis/trace/shared_pages.h"
+#include "common/files.h"
 #include "target_runner/tracer/channel.h"
 
 #include <sys/types.h>
@@ -30,25 +31,22 @@ struct traced_process {
     struct process_timing timing;
     struct page_table *pages;                 /* NULL until its first slot has been read */
     struct owner_map *owners;                 /* the same, and only with --explain */
+    struct modules *modules;                  /* the stream's */
     uint16_t module_numbers[CHANNEL_MODULES]; /* the channel's number -> the stream's, or 0 */
 };
 
 /* Makes a channel for a process that has just connected, and sends it over the socket. The result
  * owns the socket; on failure the socket is closed at once. */
-struct traced_process *process_welcome(int socket, uint64_t number, struct error *error);
+struct traced_process *process_welcome(int socket, uint64_t number, struct modules *modules,
+                                       struct error *error);
 void process_delete(struct traced_process *process);
 
 bool process_has_slot(struct traced_process *process);
 
-/* Gives the number in `modules` of the channel's module `own`, which is added if it is new. */
-bool process_module(struct traced_process *process, uint64_t own, struct modules *modules,
-                    uint64_t *number, struct error *error);
-
-/* Gives the oldest unread slot, and its accesses as a batch, and adds any new modules to `modules`.
- * process_has_slot must have returned true. The batch is valid until process_release hands the slot
- * back to the writer. */
-bool process_take(struct traced_process *process, struct modules *modules, struct batch *batch,
-                  struct channel_slot *slot, struct error *error);
+/* Gives the oldest unread slot, and its accesses as a batch. process_has_slot must have returned
+ * true. The batch is valid until process_release hands the slot back to the writer. */
+bool process_take(struct traced_process *process, struct batch *batch, struct channel_slot *slot,
+                  struct error *error);
 void process_release(struct traced_process *process);
 
 /* The oldest unread slot, which the Target may overwrite at any time. */
@@ -60,6 +58,8 @@ static inline const struct channel_slot *process_next_slot(const struct traced_p
 size_t process_cut(const struct traced_process *process, const struct channel_slot *slot,
                    const struct batch *batch, struct batch parts[CHANNEL_SLOT_CUTS + 1]);
 
-/* Discards wake-up bytes from the socket without blocking, and sets `hung_up` if the process is
+void process_wake(struct traced_process *process);
+
+/* Takes what is in the socket without blocking, and sets `hung_up` if the process is
  * gone. */
 void process_listen(struct traced_process *process);

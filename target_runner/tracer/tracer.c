@@ -5,12 +5,14 @@
 #include "common/clock.h"
 #include "common/numbers.h"
 #include "common/text.h"
+#include "common/units.h"
 #include "target_runner/tracer/process_merge.h"
 #include "target_runner/tracer/valgrind_command.h"
 
 enum { SLOTS_BETWEEN_CHECKS = 256 };
 
 #define MOST_WAIT_SHARE 0.1
+#define MOST_HELPER_SHARE 0.1
 
 struct traced_stream {
     struct stream stream;
@@ -22,7 +24,8 @@ struct traced_stream {
     uint64_t start_time, stop_time;
     uint64_t start_ns; /* when the stretch begins; 0 until the start point is reached */
     bool stopped, is_draining;
-    uint64_t instructions, wait_instructions; /* of the stretch */
+    uint64_t instructions, wait_instructions, paced_ticks; /* of the stretch */
+    uint64_t helper_instructions; /* that other threads ran for the region */
 };
 
 static void note_long_waits(struct traced_stream *tracer) {
@@ -35,6 +38,15 @@ static void note_long_waits(struct traced_stream *tracer) {
                  "OMP_WAIT_POLICY=passive), or "
                  "use --backend pmu",
                  100 * fmin(share, 1));
+}
+
+static void note_helpers(struct traced_stream *tracer) {
+    if (count_ratio(tracer->helper_instructions, tracer->instructions) >= MOST_HELPER_SHARE)
+        note_add(tracer->stream.flaw,
+                 "--region %s started or woke other threads, whose %s instructions are left out; "
+                 "name the function that they run, or use --start-at and --stop-at",
+                 tracer->stretch.region.name,
+                 format_count((double)tracer->helper_instructions).text);
 }
 
 static bool finish(struct traced_stream *tracer, struct error *error) {
@@ -52,6 +64,15 @@ static bool finish(struct traced_stream *tracer, struct error *error) {
         stretch_note_missed_stop(&tracer->stretch, tracer->stream.flaw, sizeof tracer->stream.flaw);
     stretch_note_missed_calls(&tracer->stretch, tracer->stream.flaw, sizeof tracer->stream.flaw);
     note_long_waits(tracer);
+    note_helpers(tracer);
+    if (outcome->processes_left)
+        note_add(tracer->stream.flaw,
+                 "the Target left %zu process%s running, whose later work is not counted; have it "
+                 "wait for them",
+                 outcome->processes_left, outcome->processes_left > 1 ? "es" : "");
+    outcome->build = modules_hash(&tracer->stream.modules);
+    outcome->paced_share =
+        fmin(count_ratio(tracer->paced_ticks, max_u64(tracer->instructions, 1)), 1);
     if (!outcome->processes && !outcome->ending.signal && !tracer->stopped)
         return fail(error,
                     "Valgrind could not start %s (exit status %d)%s%s. To see why, try: valgrind "
@@ -89,9 +110,15 @@ static bool is_within_delay(const struct traced_stream *tracer) {
     return tracer->stretch.delay_ns && now_ns() < tracer->start_ns;
 }
 
-static void note_waits(struct traced_stream *tracer, const struct slot_news *news) {
-    if (news->is_outside_region || news->end <= tracer->start_time || is_within_delay(tracer))
+static void count_slot(struct traced_stream *tracer, const struct slot_news *news) {
+    if (news->end <= tracer->start_time || is_within_delay(tracer))
         return;
+    tracer->helper_instructions += news->helps_region ? news->instructions : 0;
+    if (news->is_outside_region)
+        return;
+    tracer->outcome.system_calls += news->activity.system_calls;
+    tracer->outcome.clock_reads += news->activity.clock_reads;
+    tracer->paced_ticks += news->activity.paced_ticks;
     tracer->instructions += news->instructions;
     tracer->wait_instructions += news->wait_instructions;
 }
@@ -133,7 +160,7 @@ static bool read_batch(struct stream *stream, struct batch *batch, struct error 
             return false;
         is_drained &= !news.was_read;
         note_mark(tracer, &news);
-        note_waits(tracer, &news);
+        count_slot(tracer, &news);
     }
     return finish(tracer, error);
 }

@@ -24,7 +24,11 @@ struct trace_outcome {
     size_t processes;      /* how many were traced; a process counts again after each exec */
     size_t processes_left; /* still running at the end */
     bool started;          /* the stretch was reached */
-    char messages[1024];   /* what Valgrind itself had to say */
+    uint64_t build;        /* from modules_hash */
+    /* These are of the stretch. See struct thread_activity. */
+    uint64_t system_calls, clock_reads;
+    double paced_share;
+    char messages[1024]; /* what Valgrind itself had to say */
 };
 
 /* Whether Valgrind and our tool are installed. If not, the error says how to get them. */

@@ -100,7 +100,9 @@ bool command_build(struct valgrind_command *command, char *const *argv,
     if (ok && options->stretch)
         ok = add_point(command, "--start-at", &options->stretch->start, error) &&
              add_point(command, "--stop-at", &options->stretch->stop, error) &&
-             add_point(command, "--region", &options->stretch->region, error);
+             add_point(command, "--region", &options->stretch->region, error) &&
+             (!options->stretch->region.name || add(command, error, "--region-bytes=%" PRIu64,
+                                                    options->stretch->region_function.bytes));
     ok = ok && add(command, error, "--");
     for (size_t i = 0; ok && argv[i]; i++)
         ok = add(command, error, "%s", argv[i]);

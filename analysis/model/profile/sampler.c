@@ -317,11 +317,13 @@ bool sampler_finish(struct sampler *sampler, const struct stream *stream, const 
     profile->command = duplicate(command, error);
     profile->flaw = duplicate(stream->flaw, error);
     bool ok = profile->command && profile->flaw &&
-              array_reserve(&profile->modules, stream->modules.paths.count, error);
-    for (size_t i = 0; ok && i < stream->modules.paths.count; i++) {
-        const char *path = stream->modules.paths.items[i];
+              array_reserve(&profile->modules, stream->modules.list.count, error);
+    for (size_t i = 0; ok && i < stream->modules.list.count; i++) {
+        const struct code_module *own = &stream->modules.list.items[i];
         struct code_module *module = &profile->modules.items[profile->modules.count++];
-        *module = (struct code_module){duplicate(path, error), file_identity_of(path)};
+        *module = (struct code_module){.path = duplicate(own->path, error),
+                                       .identity = own->is_growing ? file_identity_of(own->path)
+                                                                   : own->identity};
         ok = module->path != NULL;
     }
     return ok;

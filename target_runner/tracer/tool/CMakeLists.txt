@@ -7,8 +7,8 @@ find_library(VALGRIND_SUPPORT gcc-sup-${platform} HINTS ${VALGRIND_LIBRARY_DIRS}
 set(CMAKE_C_FLAGS "")
 set(CMAKE_EXE_LINKER_FLAGS "")
 
-add_executable(pirate-tracer calls.c channel_writer.c dataflow.c exactness.c hints.c instrument.c limits.c
-  links.c main.c mappings.c ownership.c parts.c registers.c sites.c spin.c threads.c)
+add_executable(pirate-tracer activity.c calls.c channel_writer.c dataflow.c exactness.c hints.c instrument.c
+  limits.c links.c main.c mappings.c ownership.c parts.c region.c registers.c sites.c spin.c threads.c)
 target_include_directories(pirate-tracer SYSTEM PRIVATE ${VALGRIND_INCLUDE_DIRS})
 target_compile_definitions(pirate-tracer PRIVATE
   VGA_${arch}=1 VGO_linux=1 VGP_${arch}_linux=1 VGPV_${arch}_linux_vanilla=1)
@@ -19,7 +19,7 @@ if(arch STREQUAL "arm64")
 endif()
 target_link_options(pirate-tracer PRIVATE -static -no-pie -nodefaultlibs -nostartfiles
   "SHELL:-u _start" -Wl,--build-id=none -Wl,-Ttext-segment=${load_address})
-foreach(function vgPlain_di_notify_mmap vgPlain_am_startup vgPlain_do_exec
+foreach(function vgPlain_di_notify_mmap vgPlain_am_startup vgPlain_do_exec vgPlain_split_up_argv
     vgPlain_am_extend_into_adjacent_reservation_client vgModuleLocal_get_linux_syscall_entry
     vgModuleLocal_am_barf_toolow)
   target_link_options(pirate-tracer PRIVATE -Wl,--wrap=${function})

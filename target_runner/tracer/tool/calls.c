@@ -14,13 +14,6 @@
 #include <pub_tool_libcbase.h>
 #include <pub_tool_mallocfree.h>
 
-/* How far a return moves the stack pointer above where it was on entry. */
-#if defined(VGA_amd64)
-enum { RETURN_BYTES = 8 };
-#else
-enum { RETURN_BYTES = 0 };
-#endif
-
 #define NOTHING_WATCHED (~0ULL)
 
 static struct thread_calls *current_calls(struct tracer *tracer) {
@@ -28,7 +21,8 @@ static struct thread_calls *current_calls(struct tracer *tracer) {
 }
 
 static void watch(struct tracer *tracer, const struct thread_calls *calls) {
-    Addr region = calls->region_stack_pointer, allocator = calls->allocator_stack_pointer;
+    Addr region = calls->visit.entry, allocator = calls->allocator_stack_pointer;
+    tracer->visits.current_entry = region;
     tracer->watched_stack_pointer =
         VG_MIN(region ? region : NOTHING_WATCHED, allocator ? allocator : NOTHING_WATCHED);
 }
@@ -63,17 +57,7 @@ void calls_enter_handler(struct tracer *tracer, ThreadId id) {
         calls->ring[(*depth)++ % CALL_RING_CALLS] = (struct call){0};
 }
 
-void on_region_entry(struct tracer *tracer, UWord unused) {
-    (void)unused;
-    if (current_calls(tracer)->region_stack_pointer)
-        return;
-    channel_publish(tracer, MARK_NONE, NULL);
-    current_calls(tracer)->region_stack_pointer = VG_(get_SP)(tracer->threads.current);
-    calls_update_watch(tracer);
-}
-
-/* A signal's handler may run on a stack of its own, at any address. */
-static Bool is_on_signal_stack(ThreadId id, Addr address) {
+Bool is_on_signal_stack(ThreadId id, Addr address) {
     return address - VG_(thread_get_altstack_min)(id) < VG_(thread_get_altstack_size)(id);
 }
 
@@ -94,10 +78,8 @@ static void on_stack_rise(struct tracer *tracer, UWord is_return) {
             ownership_on_return(tracer);
         calls->allocator_stack_pointer = 0;
     }
-    if (has_left(id, calls->region_stack_pointer, now, is_return != 0)) {
-        channel_publish(tracer, MARK_NONE, NULL);
-        calls->region_stack_pointer = 0;
-    }
+    if (has_left(id, calls->visit.entry, now, is_return != 0))
+        region_leave(tracer, id);
     calls_update_watch(tracer);
 }
 

@@ -54,19 +54,28 @@ static Int open_socket(const HChar *name) {
     return -1;
 }
 
-static Int receive_memory(Int socket) {
+/* Sends or receives one byte with a descriptor. Returns the descriptor, or -1. */
+static Int pass_descriptor(UWord call, Int socket, Int fd, UWord flags) {
     struct {
         struct vki_cmsghdr header;
         Int fd;
-    } control = {.fd = -1};
-    HChar byte;
+    } control = {{sizeof control.header + sizeof fd, VKI_SOL_SOCKET, VKI_SCM_RIGHTS}, fd};
+    HChar byte = 0;
     struct vki_iovec data = {&byte, 1};
     struct vki_msghdr message = {.msg_iov = &data,
                                  .msg_iovlen = 1,
                                  .msg_control = &control,
                                  .msg_controllen = sizeof control};
-    Bool received = own_syscall(__NR_recvmsg, (UWord)socket, (UWord)&message, 0, 0, 0) == 1;
-    return received && control.fd >= 0 ? VG_(safe_fd)(control.fd) : -1;
+    return own_syscall(call, (UWord)socket, (UWord)&message, flags, 0, 0) == 1 ? control.fd : -1;
+}
+
+static Int receive_memory(Int socket) {
+    Int fd = pass_descriptor(__NR_recvmsg, socket, -1, 0);
+    return fd >= 0 ? VG_(safe_fd)(fd) : -1;
+}
+
+void channel_send_file(struct tracer *tracer, Int fd) {
+    pass_descriptor(__NR_sendmsg, tracer->socket, fd, SEND_DONTWAIT | SEND_NOSIGNAL);
 }
 
 /* A forked child inherits its parent's translated code, which has site numbers built in. So the
@@ -81,8 +90,7 @@ static Bool inherit_sites(const struct tracer *tracer) {
         return False;
     struct channel *fresh = (struct channel *)mapped; /* NOLINT(performance-no-int-to-ptr) */
     VG_(memcpy)(fresh->locations, old->locations, tracer->site_count * sizeof *old->locations);
-    SizeT path_bytes = tracer->module_count * sizeof *old->module_paths;
-    VG_(memcpy)(fresh->module_paths, old->module_paths, path_bytes);
+    VG_(memcpy)(fresh->modules, old->modules, tracer->module_count * sizeof *old->modules);
     own_syscall(__NR_munmap, (UWord)fresh, sizeof *fresh, 0, 0, 0);
     return True;
 }
@@ -161,6 +169,21 @@ static void wake_reader(struct tracer *tracer) {
                     SEND_DONTWAIT | SEND_NOSIGNAL, 0);
 }
 
+static void await_byte(struct tracer *tracer) {
+    HChar bytes[16];
+    if (own_syscall(__NR_read, (UWord)tracer->socket, (UWord)bytes, sizeof bytes, 0, 0) <= 0)
+        close_descriptor(&tracer->socket);
+}
+
+void channel_ask(struct tracer *tracer) {
+    tracer->channel->question.answer.count = 0;
+    tracer->channel->question.is_open = 1;
+    own_syscall(__NR_sendto, (UWord)tracer->socket, (UWord) "", 1, SEND_DONTWAIT | SEND_NOSIGNAL,
+                0);
+    while (tracer->socket >= 0 && tracer->channel->question.is_open)
+        await_byte(tracer);
+}
+
 /* Waits until the reader has consumed `needed` slots, or is gone. Waking up costs both sides time,
  * so if the writer has to sleep, it sleeps until the reader has consumed `wanted` slots, which may
  * be more. */
@@ -170,11 +193,9 @@ static void await_reader(struct tracer *tracer, ULong needed, ULong wanted) {
     for (Int spins = 0; spins < SPINS_BEFORE_SLEEP && channel->consumed < needed; spins++)
         continue;
     while (tracer->socket >= 0 && channel->consumed < needed) {
-        HChar bytes[16];
         channel->wake_writer_at = wanted;
-        if (channel->consumed < wanted &&
-            own_syscall(__NR_read, (UWord)tracer->socket, (UWord)bytes, sizeof bytes, 0, 0) <= 0)
-            close_descriptor(&tracer->socket);
+        if (channel->consumed < wanted)
+            await_byte(tracer);
     }
     tracer->consumed = channel->consumed;
 }
@@ -260,13 +281,14 @@ void channel_publish(struct tracer *tracer, enum channel_mark mark,
     ULong ticks = slot_ticks(tracer);
     if (!ticks && !mark && !tracer->slot.change_count)
         return;
+    const struct thread_calls *calls = &tracer->calls[tracer->threads.current];
     struct channel_slot slot = {.accesses = slot_end(tracer).accesses,
                                 .instructions = slot_end(tracer).instructions,
                                 .mark = mark,
                                 .site_count = tracer->site_count,
-                                .is_outside_region =
-                                    tracer->region.path &&
-                                    !tracer->calls[tracer->threads.current].region_stack_pointer,
+                                .is_outside_region = tracer->region.path && !calls->visit.entry,
+                                .helps_region = calls->is_helper,
+                                .activity = tracer->slot.activity,
                                 .follows_wait = tracer->slot.follows_wait,
                                 .change_count = tracer->slot.change_count,
                                 .cut_count = tracer->slot.cut_count,

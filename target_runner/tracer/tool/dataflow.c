@@ -4,6 +4,7 @@
 #include "target_runner/tracer/tool/tool.h"
 
 #include <libvex.h>
+#include <pub_tool_guest.h>
 #include <pub_tool_libcbase.h>
 
 struct visitor {
@@ -119,4 +120,35 @@ Bool *find_used_values(const IRSB *block) {
             for_each_operand(statement, mark_used, is_used);
     }
     return is_used;
+}
+
+static Bool is_stack_atom(const IRExpr *atom, const Bool *is_from_stack) {
+    return atom->tag == Iex_RdTmp && is_from_stack[atom->Iex.RdTmp.tmp];
+}
+
+static Bool is_stack_value(const IRExpr *value, const Bool *is_from_stack) {
+#if defined(VGA_amd64)
+    const Int stack = offsetof(VexGuestArchState, guest_RSP),
+              frame = offsetof(VexGuestArchState, guest_RBP);
+#else
+    const Int stack = offsetof(VexGuestArchState, guest_XSP),
+              frame = offsetof(VexGuestArchState, guest_X29);
+#endif
+    if (value->tag == Iex_Get)
+        return value->Iex.Get.offset == stack || value->Iex.Get.offset == frame;
+    if (value->tag == Iex_Binop)
+        return is_stack_atom(value->Iex.Binop.arg1, is_from_stack);
+    return is_stack_atom(value, is_from_stack);
+}
+
+Bool *find_stack_values(const IRSB *block) {
+    SizeT bytes = (SizeT)block->tyenv->types_used * sizeof(Bool);
+    Bool *is_from_stack = VG_(memset)(LibVEX_Alloc(bytes), 0, bytes);
+    for (Int i = 0; i < block->stmts_used; i++) {
+        const IRStmt *statement = block->stmts[i];
+        if (statement->tag == Ist_WrTmp)
+            is_from_stack[statement->Ist.WrTmp.tmp] =
+                is_stack_value(statement->Ist.WrTmp.data, is_from_stack);
+    }
+    return is_from_stack;
 }

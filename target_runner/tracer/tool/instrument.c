@@ -9,6 +9,7 @@
 #include "target_runner/tracer/tool/links.h"
 
 #include <pub_tool_libcassert.h>
+#include <pub_tool_libcbase.h>
 
 enum { INFO_BYTES = 4, BUFFER_BYTES = BUFFER_ACCESSES * INFO_BYTES };
 
@@ -33,6 +34,9 @@ struct builder {
     /* The rest is for out-of-order timing. */
     struct link_finder links;
     Bool is_streaming_store;
+    /* And this for --region. */
+    const Bool *is_from_stack; /* by temporary */
+    Bool has_switched_stacks;  /* in the current instruction */
 };
 
 /* Makes `cursor` the base for the accesses that follow. An entry of `addresses` is twice as large
@@ -226,9 +230,26 @@ static void call_between_instructions(struct builder *builder, const HChar *name
     set_cursor(builder, load(builder->out, &builder->tracer->cursor));
 }
 
+static void note_stack_pointer(struct builder *builder, IRExpr *value) {
+    struct tracer *tracer = builder->tracer;
+    if (value->tag == Iex_RdTmp && builder->is_from_stack[value->Iex.RdTmp.tmp])
+        return;
+    store(builder->out, constant((ULong)&tracer->visits.switched_from),
+          bind(builder->out, IRExpr_Get(tracer->stack_pointer_at, Ity_I64)));
+    store(builder->out, constant((ULong)&tracer->visits.switched_to), value);
+    builder->has_switched_stacks = True;
+}
+
+static void report_stack_switch(struct builder *builder) {
+    if (builder->has_switched_stacks)
+        call_between_instructions(builder, "on_stack_switch", on_stack_switch, 0);
+    builder->has_switched_stacks = False;
+}
+
 static void call_watchers(struct builder *builder, Addr address) {
     struct tracer *tracer = builder->tracer;
     enum allocator_kind kind;
+    report_stack_switch(builder);
     /* The stop is checked first, so that a single instruction can start the stretch and then stop
      * it on its next visit. */
     for (UWord mark = MARK_STOP; mark >= MARK_START; mark--) {
@@ -237,6 +258,10 @@ static void call_watchers(struct builder *builder, Addr address) {
     }
     if (marker_is_at(&tracer->region, address))
         call_between_instructions(builder, "on_region_entry", on_region_entry, 0);
+    else if (!builder->address && marker_surrounds(&tracer->region, address))
+        call_helper(builder->out, tracer, "on_region_stray", on_region_stray, 0,
+                    binary(builder->out, Iop_CmpEQ64,
+                           load(builder->out, &tracer->visits.current_entry), constant(0)));
     /* A function is reached by a call or a jump, so it starts a block. */
     if (tracer->explains && !builder->address && ownership_finds_allocator(tracer, address, &kind))
         call_between_instructions(builder, "on_allocator_entry", on_allocator_entry, kind);
@@ -338,8 +363,17 @@ static void visit(struct builder *builder, const IRStmt *statement) {
         if (details->mFx != Ifx_None)
             record_data(builder, details->mFx == Ifx_Read ? ACCESS_READ : ACCESS_WRITE,
                         details->mAddr, details->mSize, details->guard, NULL);
+        if (VG_(strstr)(details->cee->name, "RDTSC") || VG_(strstr)(details->cee->name, "CNTVCT")) {
+            save_cursor(builder, 0);
+            call_helper(builder->out, builder->tracer, "on_clock_read", on_clock_read, 0, NULL);
+        }
         break;
     }
+    case Ist_Put:
+        if (builder->is_from_stack &&
+            statement->Ist.Put.offset == builder->tracer->stack_pointer_at)
+            note_stack_pointer(builder, statement->Ist.Put.data);
+        break;
     case Ist_Exit:
         leave_block(builder, statement->Ist.Exit.dst, statement->Ist.Exit.guard);
         break;
@@ -363,6 +397,7 @@ static void keep_unused_load(struct builder *builder, const IRStmt *statement,
 IRSB *instrument_block(struct tracer *tracer, const IRSB *block, const Bool *is_used) {
     struct builder builder = {.tracer = tracer, .out = deepCopyIRSBExceptStmts(block)};
     Int i = 0;
+    builder.is_from_stack = tracer->region.path ? find_stack_values(block) : NULL;
     links_begin(&builder.links, tracer, builder.out);
     /* What precedes the first instruction is Valgrind's own. */
     for (; i < block->stmts_used && block->stmts[i]->tag != Ist_IMark; i++)
@@ -375,6 +410,7 @@ IRSB *instrument_block(struct tracer *tracer, const IRSB *block, const Bool *is_
         addStmtToIRSB(builder.out, block->stmts[i]);
         keep_unused_load(&builder, block->stmts[i], is_used);
     }
+    report_stack_switch(&builder);
     leave_block(&builder, block->next->tag == Iex_Const ? block->next->Iex.Const.con : NULL, NULL);
     calls_instrument_end(tracer, builder.out, builder.address);
     /* Valgrind would soon end the thread's turn in the middle of a round of its spin-wait. */

@@ -9,8 +9,11 @@
 
 #include <elf.h>
 #include <pub_tool_aspacemgr.h>
+#include <pub_tool_clientstate.h>
 #include <pub_tool_libcbase.h>
 #include <pub_tool_libcprint.h>
+#include <pub_tool_libcproc.h>
+#include <pub_tool_mallocfree.h>
 #include <pub_tool_vki.h>
 #include <pub_tool_vkiscnums.h>
 
@@ -20,7 +23,7 @@
 #define HIGH_LOAD_ADDRESS (4ULL << 30)
 #define END_OF_USER_MEMORY (1ULL << 47)
 
-enum { LIMIT_STACK = 3, MAP_PREFAULT = 0x8000, CURRENT_FOLDER = -100 };
+enum { LIMIT_STACK = 3, MAP_PREFAULT = 0x8000 };
 
 /* The numbers are the same on all CPUs. Valgrind's headers may be too old to have them. */
 enum {
@@ -35,6 +38,7 @@ enum {
 extern Word VG_(clo_main_stacksize);
 extern struct vki_rlimit VG_(client_rlimit_stack);
 extern Addr VG_(clstk_end);
+extern UWord *VG_(client_auxv);
 
 /* The start of Valgrind's description of a program that it loads. */
 struct loaded_program {
@@ -43,6 +47,7 @@ struct loaded_program {
 };
 
 Addr __real_vgPlain_am_startup(Addr stack);
+void __real_vgPlain_split_up_argv(Int count, HChar **words);
 Int __real_vgPlain_do_exec(const HChar *path, struct loaded_program *program);
 const NSegment *__real_vgPlain_am_extend_into_adjacent_reservation_client(Addr, SSizeT, Bool *);
 const void *__real_vgModuleLocal_get_linux_syscall_entry(UInt number);
@@ -77,14 +82,56 @@ const NSegment *__wrap_vgPlain_am_extend_into_adjacent_reservation_client(Addr a
     return segment;
 }
 
+static HChar **find_previous_program_option(void) {
+    for (Word i = 0; i < VG_(sizeXA)(VG_(args_for_valgrind)); i++) {
+        HChar **option = VG_(indexXA)(VG_(args_for_valgrind), i);
+        if (VG_(strncmp)(*option, PREVIOUS_PROGRAM_OPTION, sizeof PREVIOUS_PROGRAM_OPTION - 1) == 0)
+            return option;
+    }
+    return NULL;
+}
+
+/* After an exec, /proc/self/exe is Valgrind itself, and so is the same link under the process's id.
+ * So the program that the client meant takes its place. */
+void __wrap_vgPlain_split_up_argv(Int count, HChar **words) {
+    __real_vgPlain_split_up_argv(count, words);
+    HChar **option = find_previous_program_option(), by_id[32];
+    const HChar *name = VG_(args_the_exename);
+    VG_(sprintf)(by_id, "/proc/%d/exe", VG_(getpid)());
+    if (option && name &&
+        (VG_(strcmp)(name, "/proc/self/exe") == 0 || VG_(strcmp)(name, by_id) == 0))
+        VG_(args_the_exename) = *option + sizeof PREVIOUS_PROGRAM_OPTION - 1;
+}
+
+/* For a script, the program is its interpreter. That is the file with the entry point. */
+static void pass_on_own_program(void) {
+    enum { AUXILIARY_ENTRY = 9 };
+    const UWord *pair = VG_(client_auxv);
+    while (pair[0] && pair[0] != AUXILIARY_ENTRY)
+        pair += 2;
+    const NSegment *segment = VG_(am_find_nsegment)(pair[1]);
+    const HChar *path = segment ? VG_(am_get_filename)(segment) : NULL;
+    if (!path)
+        return;
+    HChar **old = find_previous_program_option(),
+          *option =
+              VG_(malloc)("pirate.option", sizeof PREVIOUS_PROGRAM_OPTION + VG_(strlen)(path));
+    VG_(sprintf)(option, PREVIOUS_PROGRAM_OPTION "%s", path);
+    if (old)
+        *old = option;
+    else
+        VG_(addToXA)(VG_(args_for_valgrind), &option);
+}
+
 /* Valgrind keeps a change of the stack's limit to itself, so the next program would not get it. */
 void limits_before_exec(void) {
     own_syscall(__NR_prlimit64, 0, LIMIT_STACK, (UWord)&VG_(client_rlimit_stack), 0, 0);
+    pass_on_own_program();
 }
 
 /* Where a position-independent program's memory ends, from its start; 0 for any other file. */
 static ULong end_of_program(const HChar *path) {
-    Word fd = own_syscall(__NR_openat, (UWord)CURRENT_FOLDER, (UWord)path, VKI_O_RDONLY, 0, 0);
+    Word fd = own_syscall(__NR_openat, (UWord)VKI_AT_FDCWD, (UWord)path, VKI_O_RDONLY, 0, 0);
     Elf64_Ehdr header = {0};
     ULong end = 0;
     if (fd < 0)

@@ -48,6 +48,7 @@ static Bool parse_option(const HChar *argument) {
     const HChar *start = option_value(argument, "--start-at=");
     const HChar *stop = option_value(argument, "--stop-at=");
     const HChar *region = option_value(argument, "--region=");
+    const HChar *region_bytes = option_value(argument, "--region-bytes=");
     const HChar *channel = option_value(argument, "--channel=");
     const HChar *shift = option_value(argument, "--line-shift=");
     const HChar *refs = option_value(argument, "--refs=");
@@ -57,6 +58,10 @@ static Bool parse_option(const HChar *argument) {
         return the_tracer.for_out_of_order = True;
     if (VG_(strcmp)(argument, "--explain=yes") == 0)
         return the_tracer.explains = True;
+    if (option_value(argument, PREVIOUS_PROGRAM_OPTION))
+        return True;
+    if (region_bytes)
+        return (the_tracer.region.code_bytes = VG_(strtoll10)(region_bytes, NULL)) >= 0;
     if (region)
         return parse_marker(region, &the_tracer.region);
     if (start || stop)
@@ -111,12 +116,14 @@ static Bool is_exec(UInt number) {
 /* NOLINTNEXTLINE(readability-non-const-parameter): Valgrind fixes the signature */
 static void before_syscall(ThreadId thread, UInt number, UWord *arguments, UInt count) {
     (void)count;
+    activity_at_syscall(&the_tracer, number);
     threads_enter_syscall(&the_tracer, thread, number, arguments);
     if (number == __NR_exit_group || (number == __NR_exit && the_tracer.threads.count == 1))
         the_tracer.channel->succeeded = (UChar)arguments[0] == 0;
     if (is_exec(number)) {
         note_next_program(arguments[number == __NR_execveat]);
         limits_before_exec();
+        region_before_exec(&the_tracer);
         channel_drain(&the_tracer);
         the_tracer.channel->state = CHANNEL_IN_EXEC;
     }
@@ -133,8 +140,12 @@ static void after_syscall(ThreadId thread, UInt number, UWord *arguments, UInt c
         mappings_after_syscall(&the_tracer, number, arguments, sr_Res(result));
         ownership_after_syscall(&the_tracer, number, arguments, sr_Res(result));
     }
-    if (is_exec(number))
+    if (number == __NR_chroot && !sr_isError(result))
+        the_tracer.channel->changed_root = 1;
+    if (is_exec(number)) {
+        the_tracer.channel->exec_in_region = 0;
         the_tracer.channel->state = CHANNEL_RUNNING;
+    }
 }
 
 static void before_handler(ThreadId thread, Int signal, Bool has_own_stack) {
@@ -151,16 +162,18 @@ static void before_fork(ThreadId thread) {
 }
 
 static void in_forked_child(ThreadId thread) {
+    UInt changed_root = the_tracer.channel->changed_root;
     channel_connect(&the_tracer);
+    the_tracer.channel->changed_root = changed_root;
     threads_keep_only(&the_tracer, thread);
     channel_publish(&the_tracer, MARK_BORN,
                     &(struct channel_range){.file = the_tracer.birth_ticket});
 }
 
 static void on_new_thread(ThreadId parent, ThreadId child) {
-    (void)parent;
     threads_add(&the_tracer, child);
     calls_begin_thread(&the_tracer, child);
+    region_note_helper(&the_tracer, child, parent);
 }
 
 static void on_thread_exit(ThreadId thread) {

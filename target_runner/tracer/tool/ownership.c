@@ -13,14 +13,16 @@
 
 enum { MAP_FOR_STACK = 0x20000 | 0x100 }; /* MAP_STACK and MAP_GROWSDOWN */
 
-enum call_register { FIRST_ARGUMENT, SECOND_ARGUMENT, THIRD_ARGUMENT, RESULT };
+enum call_register { FIRST_ARGUMENT, SECOND_ARGUMENT, THIRD_ARGUMENT, RESULT, THREAD_POINTER };
 
 static ULong register_value(const struct tracer *tracer, enum call_register which) {
 #define AT(member) offsetof(VexGuestArchState, member)
 #if defined(VGA_amd64)
-    static const PtrdiffT offsets[] = {AT(guest_RDI), AT(guest_RSI), AT(guest_RDX), AT(guest_RAX)};
+    static const PtrdiffT offsets[] = {AT(guest_RDI), AT(guest_RSI), AT(guest_RDX), AT(guest_RAX),
+                                       AT(guest_FS_CONST)};
 #else
-    static const PtrdiffT offsets[] = {AT(guest_X0), AT(guest_X1), AT(guest_X2), AT(guest_X0)};
+    static const PtrdiffT offsets[] = {AT(guest_X0), AT(guest_X1), AT(guest_X2), AT(guest_X0),
+                                       AT(guest_TPIDR_EL0)};
 #endif
     ULong value;
     VG_(get_shadow_regs_area)
@@ -43,19 +45,56 @@ static struct channel_change *add_change(struct tracer *tracer, enum change_kind
     return change;
 }
 
+/* Gives 0 if the word cannot be read. */
+static Addr word_at(Addr address) {
+    return VG_(am_is_valid_for_client)(address, sizeof address, VKI_PROT_READ)
+               ? *(const Addr *)address /* NOLINT(performance-no-int-to-ptr) */
+               : 0;
+}
+
+/* The thread-local data of a program and of the libraries that it starts with lies in one piece:
+ * below the thread pointer on x86, and above it on Arm. glibc has a table with a pair of words for
+ * each file: the address of its data, and a block to free if that lies elsewhere. The table's
+ * length comes before it. */
+static ULong thread_data_bytes(Addr pointer) {
+#if defined(VGA_amd64)
+    enum { PAIR_BYTES = 16, TABLE_AT = 8 };
+#else
+    enum { PAIR_BYTES = 16, TABLE_AT = 0 };
+#endif
+    Addr table = word_at(pointer + TABLE_AT);
+    ULong most = 0, count = table ? VG_MIN(word_at(table - PAIR_BYTES), CHANNEL_MODULES) : 0;
+    const NSegment *home = VG_(am_find_nsegment)(pointer);
+    for (ULong i = 1; i <= count; i++) {
+        Addr data = word_at(table + i * PAIR_BYTES);
+        if (data >= home->start && data <= home->end && !word_at(table + i * PAIR_BYTES + 8))
+            most = VG_MAX(most, data < pointer ? pointer - data : data - pointer);
+    }
+    return most;
+}
+
+void ownership_tell_thread_data(struct tracer *tracer) {
+    Addr pointer =
+        tracer->explains && tracer->threads.current ? register_value(tracer, THREAD_POINTER) : 0;
+    if (pointer)
+        add_change(tracer, CHANGE_THREAD_DATA, pointer, thread_data_bytes(pointer));
+}
+
 static const struct known_code *ask_reader(struct tracer *tracer, Addr address) {
     const NSegment *segment = VG_(am_find_nsegment)(address);
     const HChar *path = segment && segment->kind == SkFileC ? VG_(am_get_filename)(segment) : NULL;
     if (!path)
         return NULL;
-    struct channel_range range = {.address = address,
-                                  .file = module_of(tracer, path),
-                                  .offset = (ULong)segment->offset + (address - segment->start)};
+    struct channel_question *question = &tracer->channel->question;
+    question->address = address;
+    question->module = module_of(tracer, segment, True);
+    question->offset = (ULong)segment->offset + (address - segment->start);
     struct known_code known = {
         .start = segment->start, .end = segment->end + 1, .next = tracer->known_code};
-    channel_publish(tracer, MARK_NEW_CODE, &range);
-    channel_drain(tracer);
-    known.allocators = tracer->channel->allocators;
+    channel_ask(tracer);
+    known.allocators = question->answer;
+    add_change(tracer, CHANGE_NEW_CODE, address, question->offset)->detail = question->module;
+    ownership_tell_thread_data(tracer);
     tracer->known_code = VG_(malloc)("pirate.code", sizeof known);
     *tracer->known_code = known;
     return tracer->known_code;
@@ -100,10 +139,7 @@ void ownership_on_return(struct tracer *tracer) {
     const struct thread_calls *calls = &tracer->calls[tracer->threads.current];
     Addr block = register_value(tracer, RESULT);
     if (calls->kind == ALLOCATOR_POSIX_MEMALIGN) {
-        Bool has_block = !(UInt)block && VG_(am_is_valid_for_client)(calls->result_address,
-                                                                     sizeof block, VKI_PROT_READ);
-        /* NOLINTNEXTLINE(performance-no-int-to-ptr) */
-        block = has_block ? *(const Addr *)calls->result_address : 0;
+        block = (UInt)block ? 0 : word_at(calls->result_address);
     }
     if (block)
         calls_list(tracer, calls->allocator_stack_pointer,
@@ -131,7 +167,8 @@ static void tell_mapping(struct tracer *tracer, Addr address, ULong bytes, Bool 
     if (tracer->calls[id].allocator_stack_pointer || is_stack)
         add_change(tracer, is_stack ? CHANGE_MAP_STACK : CHANGE_MAP_HEAP, address, bytes);
     else if (path)
-        add_change(tracer, CHANGE_MAP_FILE, address, bytes)->detail = module_of(tracer, path);
+        add_change(tracer, CHANGE_MAP_FILE, address, bytes)->detail =
+            module_of(tracer, segment, False);
     else if (id)
         calls_list(tracer, VG_(get_SP)(id), add_change(tracer, CHANGE_MAP, address, bytes));
 }
@@ -154,8 +191,13 @@ static void tell_unmapping(struct tracer *tracer, Addr address, Addr end) {
 }
 
 static void tell_heap_end(struct tracer *tracer, Addr end) {
-    if (tracer->heap_end && end > tracer->heap_end)
+    ThreadId id = tracer->threads.current;
+    Bool grows = tracer->heap_end && end > tracer->heap_end;
+    if (grows && tracer->calls[id].allocator_stack_pointer)
         add_change(tracer, CHANGE_MAP_HEAP, tracer->heap_end, end - tracer->heap_end);
+    else if (grows)
+        calls_list(tracer, VG_(get_SP)(id),
+                   add_change(tracer, CHANGE_MAP, tracer->heap_end, end - tracer->heap_end));
     else if (tracer->heap_end)
         tell_unmapping(tracer, end, tracer->heap_end);
     tracer->heap_end = end;
@@ -180,6 +222,10 @@ void ownership_after_syscall(struct tracer *tracer, UInt number, const UWord *ar
     else if (number == __NR_mremap)
         tell_move(tracer, arguments[0], VG_PGROUNDUP(arguments[1]), result,
                   VG_PGROUNDUP(arguments[2]));
+#if defined(VGA_amd64)
+    else if (number == __NR_arch_prctl)
+        ownership_tell_thread_data(tracer);
+#endif
     else if (number == __NR_brk)
         tell_heap_end(tracer, result);
     else if (shared)

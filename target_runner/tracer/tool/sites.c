@@ -6,6 +6,8 @@
 #include <pub_tool_aspacemgr.h>
 #include <pub_tool_libcbase.h>
 #include <pub_tool_mallocfree.h>
+#include <pub_tool_vki.h>
+#include <pub_tool_vkiscnums.h>
 
 struct site {
     VgHashNode node; /* keyed by the location */
@@ -22,21 +24,43 @@ static const HChar *locate(Addr instruction, Long *offset) {
     return VG_(am_get_filename)(segment);
 }
 
-UInt module_of(struct tracer *tracer, const HChar *path) {
-    for (UInt module = tracer->module_count - 1; module > 0; module--) {
-        if (VG_(strcmp)(tracer->channel->module_paths[module], path) == 0)
-            return module;
+/* The path may by now lead to another file, which the reader then passes over. */
+static void send_file(struct tracer *tracer, const HChar *path) {
+    Word fd = own_syscall(__NR_openat, (UWord)VKI_AT_FDCWD, (UWord)path,
+                          VKI_O_RDONLY | VKI_O_NONBLOCK, 0, 0);
+    if (fd < 0)
+        return;
+    channel_send_file(tracer, (Int)fd);
+    own_syscall(__NR_close, (UWord)fd, 0, 0, 0, 0);
+}
+
+UInt module_of(struct tracer *tracer, const NSegment *segment, Bool has_code) {
+    const HChar *path = segment && segment->kind == SkFileC ? VG_(am_get_filename)(segment) : NULL;
+    struct channel_module *modules = tracer->channel->modules;
+    UInt number = path ? tracer->module_count - 1 : 0;
+    while (number &&
+           (modules[number].inode != segment->ino || modules[number].device != segment->dev ||
+            VG_(strcmp)(modules[number].path, path) != 0))
+        number--;
+    if (!number && path && tracer->module_count < CHANNEL_MODULES &&
+        VG_(strlen)(path) < CHANNEL_PATH_BYTES) {
+        number = tracer->module_count++;
+        modules[number].device = segment->dev;
+        modules[number].inode = segment->ino;
+        VG_(strcpy)(modules[number].path, path);
     }
-    if (tracer->module_count == CHANNEL_MODULES || VG_(strlen)(path) >= CHANNEL_PATH_BYTES)
-        return 0;
-    VG_(strcpy)(tracer->channel->module_paths[tracer->module_count], path);
-    return tracer->module_count++;
+    if (number && has_code && !modules[number].has_code) {
+        modules[number].has_code = 1;
+        send_file(tracer, path);
+    }
+    return number;
 }
 
 UInt site_of(struct tracer *tracer, Addr instruction) {
     Long offset = 0;
-    const HChar *path = locate(instruction, &offset);
-    UInt module = path ? module_of(tracer, path) : 0;
+    UInt module = locate(instruction, &offset)
+                      ? module_of(tracer, VG_(am_find_nsegment)(instruction), True)
+                      : 0;
     ULong location = location_make(module, module ? (ULong)offset : instruction);
     struct site *site = VG_(HT_lookup)(tracer->sites, location);
     if (site)
@@ -59,4 +83,11 @@ Bool marker_is_at(const struct marker *marker, Addr instruction) {
             return VG_(strcmp)(path, marker->path) == 0;
     }
     return False;
+}
+
+Bool marker_surrounds(const struct marker *marker, Addr instruction) {
+    Long offset = 0;
+    const HChar *path = marker->code_bytes ? locate(instruction, &offset) : NULL;
+    return path && offset > marker->offsets[0] &&
+           offset - marker->offsets[0] < marker->code_bytes && VG_(strcmp)(path, marker->path) == 0;
 }

@@ -67,6 +67,7 @@ void threads_stamp(struct tracer *tracer, struct channel_slot *slot, ULong ticks
     slot->thread = thread->number;
     slot->start = thread->clock;
     thread->clock += ticks;
+    thread->ticks_run += ticks;
     threads->foremost = VG_MAX(threads->foremost, thread->clock);
     if (threads->count == 1 && thread->exists)
         threads->horizon = thread->turn_start = thread->clock;
@@ -103,8 +104,10 @@ static void begin_turn(struct tracer *tracer) {
     struct threads *threads = &tracer->threads;
     struct thread *thread = current(tracer);
     /* What a spinning thread waits for can have happened no earlier than the last working turn. */
-    if (thread->is_spinning)
+    if (thread->is_spinning) {
         move_current_to(tracer, threads->latest_working_turn);
+        region_note_helper(tracer, threads->current, threads->current);
+    }
     thread->is_spinning = False;
     threads->foremost = VG_MAX(threads->foremost, threads_current_time(tracer));
 
@@ -146,6 +149,9 @@ void threads_resume(struct tracer *tracer, ThreadId id) {
             threads->turn_was_offered = False;
         }
         threads->current = id;
+        if (!thread->has_run)
+            ownership_tell_thread_data(tracer);
+        thread->has_run = True;
         spin_resume(tracer);
         begin_turn(tracer);
     }
@@ -231,6 +237,7 @@ static void wake_waiters(struct tracer *tracer, Addr futex, UInt count) {
         if (!first)
             return;
         first->futex = 0;
+        region_note_helper(tracer, (ThreadId)(first - threads->by_id), threads->current);
         first->clock = VG_MAX(first->clock, threads_current_time(tracer));
         first->turn_start = first->clock;
         await_thread(tracer, first, (ULong)SKEW_TURNS * TURN_TICKS);
@@ -294,6 +301,7 @@ void threads_remove(struct tracer *tracer, ThreadId id) {
         return;
     channel_publish(tracer, MARK_NONE, NULL);
     wake_waiters(tracer, thread->exit_futex, 1);
+    region_leave(tracer, id);
     thread->exists = False;
     thread->futex = 0;
     threads->count--;

@@ -23,6 +23,7 @@ struct marker {
     Long offsets[MARKER_OFFSETS];
     UInt count;
     Bool reached;
+    Long code_bytes; /* for --region: the length of the function at the first offset, or 0 */
 };
 
 enum { BUFFER_ACCESSES = 1024 };
@@ -96,6 +97,7 @@ struct open_slot {
     UInt has_hints, change_count;
     Bool follows_wait;
     ULong wait_instructions;
+    struct thread_activity activity;
     UInt cut_count;
     ULong ticks_before_cut;          /* the last one */
     struct slot_position checkpoint; /* the last one */
@@ -109,9 +111,12 @@ struct thread {
     UInt number; /* as in a slot */
     ULong clock; /* at the start of its next slot */
     ULong turn_start;
+    ULong ticks_run;     /* in its slots so far */
+    ULong clock_read_at; /* by that count; 0 if it has made another system call since */
     ULong awaited_until; /* in a system call, it is expected back until `foremost` gets here */
     Addr futex;          /* that it waits on, or 0 */
     ULong wait_order;
+    Bool has_run;
     Addr exit_futex; /* that the kernel wakes when the thread exits, or 0 */
     struct spin_state spin;
 };
@@ -136,10 +141,37 @@ struct call {
     ULong stack_pointer, site;
 };
 
+/* How far a return moves the stack pointer above where it was on entry. */
+#if defined(VGA_amd64)
+enum { RETURN_BYTES = 8 };
+#else
+enum { RETURN_BYTES = 0 };
+#endif
+
+/* One call of the region's function (region.c). */
+struct visit {
+    Addr entry; /* the stack pointer on entry, or 0 for no visit */
+    Addr return_address;
+    Addr goroutine, depth; /* in Go: its record, and how far below its stack's top the entry is */
+    Addr left_at;          /* the stack pointer at which it was suspended */
+};
+
+enum { MOST_SUSPENDED = 1 << 14 };
+
+struct visits {
+    struct visit *suspended;
+    UInt count, replaced, running;
+    /* For the added code: the stack pointer before and after a switch, and the current thread's
+     * `entry`. */
+    ULong switched_from, switched_to, current_entry;
+};
+
 /* What a thread is inside of. A stack pointer is the one on entry to a function, or 0 outside it.
  */
 struct thread_calls {
-    Addr region_stack_pointer, allocator_stack_pointer;
+    struct visit visit;
+    Bool has_visited, is_helper; /* the second as `helps_region` in a slot */
+    Addr allocator_stack_pointer;
     struct call *ring; /* only with --explain */
     ULong depth;
     /* Of the allocator's call. */
@@ -205,6 +237,7 @@ struct tracer {
     Bool explains;            /* changes of owner are recorded */
     struct marker markers[2]; /* start, stop */
     struct marker region;
+    struct visits visits;
 
     struct threads threads;
     struct thread_calls calls[CHANNEL_THREADS + 1]; /* by ThreadId */
@@ -243,6 +276,12 @@ Word own_syscall(UWord number, UWord a, UWord b, UWord c, UWord d, UWord e);
  * nothing to tell. */
 void channel_publish(struct tracer *tracer, enum channel_mark mark,
                      const struct channel_range *range);
+
+/* Sends the reader a descriptor, if that can be done at once. */
+void channel_send_file(struct tracer *tracer, Int fd);
+
+/* Puts the channel's question, and waits for the answer or until the reader is gone. */
+void channel_ask(struct tracer *tracer);
 
 /* Publishes, then waits until the reader has taken everything. */
 void channel_drain(struct tracer *tracer);
@@ -332,8 +371,8 @@ void calls_enter_handler(struct tracer *tracer, ThreadId id);
 /* Call it after changing one of the current thread's two stack pointers. */
 void calls_update_watch(struct tracer *tracer);
 
-/* Called by the added code at the first instruction of the region's function. */
-void on_region_entry(struct tracer *tracer, UWord unused);
+/* A signal's handler may run on a stack of its own, at any address. */
+Bool is_on_signal_stack(ThreadId id, Addr address);
 
 /* Adds the code that follows the call, return or jump at the end of a block. `address` is that
  * instruction's. */
@@ -342,6 +381,30 @@ void calls_instrument_end(struct tracer *tracer, IRSB *out, Addr address);
 /* Gives the change the current thread's calls, from the innermost that was made with at least this
  * stack pointer. */
 void calls_list(const struct tracer *tracer, Addr stack_pointer, struct channel_change *change);
+
+/* region.c */
+
+/* Called by the added code: at the first instruction of the region's function, at any other of its
+ * instructions if the thread is not inside it, and after the stack pointer was set from elsewhere.
+ */
+void on_region_entry(struct tracer *tracer, UWord unused);
+void on_region_stray(struct tracer *tracer, UWord unused);
+void on_stack_switch(struct tracer *tracer, UWord unused);
+
+void region_leave(struct tracer *tracer, ThreadId id);
+
+/* `waker` has started or woken `helper`. If the two are the same, the thread has been in a
+ * spin-wait, which anybody may have ended. */
+void region_note_helper(struct tracer *tracer, ThreadId helper, ThreadId waker);
+
+void region_before_exec(struct tracer *tracer);
+
+/* activity.c */
+
+void activity_at_syscall(struct tracer *tracer, UInt number);
+
+/* Called by the added code at an instruction that reads the CPU's own clock. */
+void on_clock_read(struct tracer *tracer, UWord unused);
 
 /* ownership.c */
 
@@ -355,20 +418,24 @@ void ownership_on_return(struct tracer *tracer);
 
 void ownership_tell_segment(struct tracer *tracer, const NSegment *segment);
 void ownership_tell_stack(struct tracer *tracer, ThreadId id);
+void ownership_tell_thread_data(struct tracer *tracer);
 void ownership_after_syscall(struct tracer *tracer, UInt number, const UWord *arguments,
                              Addr result);
 
 /* sites.c */
 
-/* The module number for a path, which is added if it is new. Returns 0 if the table is full or the
- * path is too long. */
-UInt module_of(struct tracer *tracer, const HChar *path);
+/* The module number of a segment's file, which is added if it is new. Returns 0 if it is of no
+ * file, the table is full or the path is too long. */
+UInt module_of(struct tracer *tracer, const NSegment *segment, Bool has_code);
 
 /* The instruction's site, which is numbered at first sight. Returns 0, for unknown, if the sites
  * have run out. */
 UInt site_of(struct tracer *tracer, Addr instruction);
 
 Bool marker_is_at(const struct marker *marker, Addr instruction);
+
+/* Whether the instruction is within the marker's `code_bytes`, and not their first. */
+Bool marker_surrounds(const struct marker *marker, Addr instruction);
 
 /* instrument.c */
 
@@ -383,6 +450,10 @@ void for_each_operand(const IRStmt *statement, void (*visit)(void *, IRTemp), vo
 
 /* By temporary: whether its value has any effect. The array lasts until the block is translated. */
 Bool *find_used_values(const IRSB *block);
+
+/* By temporary: whether it is the stack or frame pointer, moved by some amount. The array lasts as
+ * long. */
+Bool *find_stack_values(const IRSB *block);
 
 /* exactness.c */
 
@@ -410,6 +481,9 @@ struct hint decode_hint(Addr instruction, UInt length);
 IRExpr *hint_address(const struct tracer *tracer, const struct hint *hint, IRSB *out);
 
 /* limits.c */
+
+/* Tells the tool in the next program which program /proc/self/exe was. */
+#define PREVIOUS_PROGRAM_OPTION "--previous-program="
 
 void limits_before_exec(void);
 void limits_after_failed_syscall(UInt number, const UWord *arguments, UWord cause);
