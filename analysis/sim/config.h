@@ -86,7 +86,8 @@ struct sim_config {
     enum shrink shrink;
     double latency_cycles[MAX_LEVELS + 1]; /* of an access served by each level, then by memory */
     double base_cpi, clock_ghz;
-    enum timing timing; /* the latencies above and `base_cpi` are for IN_ORDER */
+    enum timing timing;    /* the latencies above and `base_cpi` are for IN_ORDER */
+    bool lacks_own_timing; /* the machine is out of order, but the command has no such model */
     struct out_of_order out_of_order;
     uint64_t seed;
     uint64_t cores; /* the most that threads may use, or 0 for as many as there can be */

@@ -128,7 +128,7 @@ bool job_run(const struct arguments *arguments, enum job_form form, enum machine
         free(job.inputs.items[i].name);
     }
     free(job.inputs.items);
-    return ok && (!job.flaw[0] || fail(error, "this covers only part of the run: %s", job.flaw));
+    return ok && (!job.flaw[0] || fail(error, "the figures are partial: %s", job.flaw));
 }
 
 static bool start_program(struct job *job, struct job_input *input, struct error *error) {

@@ -3,10 +3,12 @@
 
 #include "analysis/model/sharing/ranking.h"
 #include "analysis/results/table.h"
+#include "cli/analyze/stored_curves.h"
 #include "cli/shared/choices.h"
 #include "cli/shared/help.h"
 #include "common/text.h"
 #include "common/thread_pool.h"
+#include "common/units.h"
 
 #include <string.h>
 #include <sys/stat.h>
@@ -16,7 +18,8 @@ enum { MODEL_SIM = SHARING_MODEL_COUNT };
 struct sharing {
     struct job *job;
     int model;
-
+    bool has_curves;
+    double memory_gb_s;
     bool assumed;     /* some input had no instruction counts */
     size_t digesting; /* the index of the input that digest() works on */
     struct sharer sharers[MAX_SHARERS];
@@ -27,25 +30,71 @@ struct sharing {
     } pending[MAX_SHARERS];
 };
 
+static void take_curves(struct sharing *sharing) {
+    struct own_curve curves[MAX_SHARERS] = {0};
+    load_stored_curves(sharing->job, curves, &sharing->memory_gb_s);
+    for (size_t i = 0; i < MAX_SHARERS; i++)
+        sharing->sharers[i].curve = curves[i];
+    sharing->has_curves = curves[0].points.count != 0;
+}
+
+static void state_limits(const struct sharing *sharing) {
+    const struct sim_config *config = &sharing->job->config;
+    if (sharing->has_curves && isinf(sharing->memory_gb_s))
+        print_message(ANALYZE,
+                      "the memory's bandwidth is taken to have no limit; --bandwidth sets one");
+    if (sharing->has_curves)
+        return;
+    if (config->lacks_own_timing)
+        print_message(
+            ANALYZE,
+            "the rows are partial: these CPIs are in-order, and %s is out of order, where "
+            "misses cost far less. Give result folders from pirate-run for that, or accept "
+            "this with --timing in-order",
+            config->name);
+    if (config->prefetch && sharing->model != MODEL_SIM)
+        print_message(ANALYZE, "this model has no prefetcher, so it counts each fetch as a miss");
+}
+
 static bool read_sharing(struct job *job, enum option model_option, struct sharing *sharing,
                          struct error *error) {
     struct sim_config *config = &job->config;
-    struct sizes size = {1, {last_level(config)->bytes}};
     sharing->job = job;
-
+    sharing->memory_gb_s = INFINITY;
     if (job->inputs.count > MAX_SHARERS)
         return fail_usage(error, "the limit is %d programs", MAX_SHARERS);
-    if (!option_choice(job->arguments, model_option, &sharing->model, error) ||
-
-        !option_bytes(job->arguments, OPTION_SIZE, &size.bytes[0], error))
+    if (!option_choice(job->arguments, model_option, &sharing->model, error))
         return false;
+    if (sharing->model != MODEL_SIM)
+        take_curves(sharing);
+    struct sizes size = {1, {last_level(config)->bytes}};
+    if (!option_bytes(job->arguments, OPTION_SIZE, &size.bytes[0], error) ||
+        !option_positive(job->arguments, OPTION_BANDWIDTH, "GB/s", &sharing->memory_gb_s, error))
+        return false;
+    if (!sharing->has_curves && !isinf(sharing->memory_gb_s))
+        return fail_usage(error, "--bandwidth needs the programs' own curves; give result folders "
+                                 "from pirate-run, all of one machine");
     config->shrink = SHRINK_SETS;
     config->levels[config->level_count - 1].bytes = size.bytes[0];
     if (!sim_config_fit_sizes(config, &size, error))
         return fail_usage(error, "--size: the shared cache must hold from one set to 2^30 lines");
-    if (config->prefetch && sharing->model != MODEL_SIM)
-        print_message(ANALYZE, "this model has no prefetcher, so it counts each fetch as a miss");
+    state_limits(sharing);
     return true;
+}
+
+static const char *status_of(const struct sharing *sharing, bool converged, bool is_off_curve) {
+    const struct job *job = sharing->job;
+    return converged && !is_off_curve && !job->flaw[0] &&
+                   (sharing->has_curves || !job->config.lacks_own_timing)
+               ? "ok"
+               : "partial";
+}
+
+static void explain_off_curve(const struct job *job) {
+    print_message(ANALYZE,
+                  "some rows are partial, since a program's share, or the whole %s, lies where its "
+                  "curve has no ok row; measure with --sizes from far smaller up to that",
+                  format_bytes(last_level(&job->config)->bytes).text);
 }
 
 static void digest(void *context, size_t unused) {
@@ -140,8 +189,14 @@ static struct columns corun_columns(void) {
     return columns_of(columns, COUNT_OF(columns), sizeof(struct corun_row));
 }
 
-static void write_shares(const struct job *job, const struct share *shares, const char *source,
+static void write_shares(const struct sharing *sharing, const struct share *shares,
                          bool converged) {
+    const struct job *job = sharing->job;
+    bool is_off_curve = false;
+    for (size_t i = 0; i < job->inputs.count; i++)
+        is_off_curve |= shares[i].is_off_curve;
+    if (is_off_curve)
+        explain_off_curve(job);
     struct columns columns = corun_columns();
     table_write_header(&columns, job->out);
     for (size_t i = 0; i < job->inputs.count; i++) {
@@ -153,14 +208,13 @@ static void write_shares(const struct job *job, const struct share *shares, cons
                                 share->cpi,
                                 share->cpi / share->solo_cpi,
                                 share->occupancy_bytes,
-                                source,
-                                converged && !job->flaw[0] ? "ok" : "partial"};
+                                option_choices(OPTION_CORUN_MODEL).names[sharing->model],
+                                status_of(sharing, converged, share->is_off_curve)};
         table_write_record(&columns, &row, job->out);
     }
 }
 
 static bool corun(struct job *job, struct error *error) {
-
     struct sharing *sharing = allocate(1, sizeof *sharing, error);
     const struct sharer *sharers[MAX_SHARERS];
     struct share shares[MAX_SHARERS] = {0};
@@ -175,13 +229,13 @@ static bool corun(struct job *job, struct error *error) {
     if (ok && sharing->model != MODEL_SIM) {
         for (size_t i = 0; i < job->inputs.count; i++)
             sharers[i] = &sharing->sharers[i];
-        converged = sharing_predict(sharers, job->inputs.count, &job->config, shares);
+        converged =
+            sharing_predict(sharers, job->inputs.count, &job->config, sharing->memory_gb_s, shares);
     }
     if (ok && sharing->assumed)
         job_note_assumption(job);
     if (ok)
-        write_shares(job, shares, option_choices(OPTION_CORUN_MODEL).names[sharing->model],
-                     converged);
+        write_shares(sharing, shares, converged);
     if (!converged)
         print_message(
             ANALYZE,
@@ -195,7 +249,7 @@ static bool run_corun(const struct arguments *arguments, struct error *error) {
 }
 
 static const struct option_group corun_options = {
-    "Options", {OPTION_CORUN_MODEL, OPTION_SIZE, OPTION_INSTRUCTIONS}};
+    "Options", {OPTION_CORUN_MODEL, OPTION_SIZE, OPTION_BANDWIDTH, OPTION_INSTRUCTIONS}};
 
 const struct command corun_verb = {
     .program = ANALYZE,
@@ -206,11 +260,14 @@ const struct command corun_verb = {
                    "a core of its own. statcc and paw "
                    "predict that from profiles, those for paw recorded with --exact. sim runs "
                    "traces or programs together, starting "
-                   "the shorter ones again. The machine is generic without its prefetcher, and "
-                   "--size sets its LLC.",
+                   "the shorter ones again.\n\nGiven result folders, statcc and paw find each "
+                   "program's share of the cache, and take its CPI from its own curve, on the "
+                   "machine of those results. Otherwise the CPI is in-order, and the machine is "
+                   "generic without its prefetcher. --size sets the LLC.",
     .groups = {&corun_options, &machine_options, &access_options, &sampler_options, &input_options},
-    .examples = "pirate-analyze corun --size 8M web.rdp db.rdp\npirate-analyze corun --model sim "
-                "--size 2M -- bzip2 -c a -- xz -c b",
+    .examples =
+        "pirate-analyze corun --size 8M results/web results/db\npirate-analyze corun --model sim "
+        "--size 2M -- bzip2 -c a -- xz -c b",
     .run = run_corun,
 };
 
@@ -241,7 +298,9 @@ static struct columns rank_columns(void) {
     return columns_of(columns, COUNT_OF(columns), sizeof(struct rank_row));
 }
 
-static void write_ranking(const struct job *job, const struct ranking *ranking) {
+static void write_ranking(const struct sharing *sharing, const struct ranking *ranking) {
+    const struct job *job = sharing->job;
+    bool is_off_curve = false;
     char names[16384];
     struct columns columns = rank_columns();
     table_write_header(&columns, job->out);
@@ -253,9 +312,12 @@ static void write_ranking(const struct job *job, const struct ranking *ranking) 
                                group->slowdown,
                                group->worst_slowdown,
                                group->is_suggested ? "yes" : "no",
-                               group->converged && !job->flaw[0] ? "ok" : "partial"};
+                               status_of(sharing, group->converged, group->is_off_curve)};
         table_write_record(&columns, &row, job->out);
+        is_off_curve |= group->is_off_curve;
     }
+    if (is_off_curve)
+        explain_off_curve(job);
     for (size_t i = 0; i < ranking->split_count; i++) {
         name_group(job, ranking->split[i], names, sizeof names);
         print_message(ANALYZE, "suggested group %zu of %zu: %s", i + 1, ranking->split_count,
@@ -271,11 +333,12 @@ static bool rank(struct job *job, struct error *error) {
         sharing && option_count(job->arguments, OPTION_GROUP, 2, MAX_SHARERS, &group_size, error) &&
         ranking_check(job->inputs.count, group_size, error) &&
         read_sharing(job, OPTION_RANK_MODEL, sharing, error) && load_sharers(sharing, error) &&
-        rank_groups(sharing->sharers, job->inputs.count, group_size, &job->config, &ranking, error);
+        rank_groups(sharing->sharers, job->inputs.count, group_size, &job->config,
+                    sharing->memory_gb_s, &ranking, error);
     if (ok && sharing->assumed)
         job_note_assumption(job);
     if (ok)
-        write_ranking(job, &ranking);
+        write_ranking(sharing, &ranking);
     free(ranking.groups.items);
     delete_sharing(sharing);
     return ok;
@@ -286,7 +349,8 @@ static bool run_rank(const struct arguments *arguments, struct error *error) {
 }
 
 static const struct option_group rank_options = {
-    "Options", {OPTION_GROUP, OPTION_RANK_MODEL, OPTION_SIZE, OPTION_INSTRUCTIONS}};
+    "Options",
+    {OPTION_GROUP, OPTION_RANK_MODEL, OPTION_SIZE, OPTION_BANDWIDTH, OPTION_INSTRUCTIONS}};
 
 const struct command rank_verb = {
     .program = ANALYZE,
@@ -297,6 +361,6 @@ const struct command rank_verb = {
                    "first, as corun's statcc or paw predicts it. "
                    "It also suggests how to split all of the programs into such groups.",
     .groups = {&rank_options, &machine_options, &access_options, &sampler_options, &input_options},
-    .examples = "pirate-analyze rank --group 2 --size 8M *.rdp",
+    .examples = "pirate-analyze rank --group 2 --size 8M results/*",
     .run = run_rank,
 };

@@ -5,6 +5,7 @@
 #include "analysis/sim/machine_file.h"
 #include "analysis/trace/stream.h"
 #include "cli/shared/choices.h"
+#include "cli/shared/help.h"
 #include "common/numbers.h"
 #include "common/text.h"
 #include "common/units.h"
@@ -18,6 +19,9 @@ const struct option_group machine_options = {"Simulated machine",
                                               OPTION_PREFETCH, OPTION_SHRINK, OPTION_TIMING,
                                               OPTION_LATENCY, OPTION_BASE_CPI, OPTION_CLOCK}};
 const struct option_group access_options = {"Accesses", {OPTION_LINE, OPTION_REFS, OPTION_CORES}};
+
+static const struct option_group in_order_options = {
+    "", {OPTION_CACHE, OPTION_LATENCY, OPTION_BASE_CPI}};
 
 enum { MACHINES_OWN_TIMING = -1 };
 
@@ -81,8 +85,6 @@ static bool read_cpi_model(const struct arguments *arguments, struct sim_config 
 /* Gives an enum timing, or MACHINES_OWN_TIMING. */
 static bool read_timing(const struct arguments *arguments, enum machine_use use, int *timing,
                         struct error *error) {
-    static const struct option_group in_order_options = {
-        "", {OPTION_CACHE, OPTION_LATENCY, OPTION_BASE_CPI}};
     *timing = use != SIMULATES_PROGRAM || first_given(arguments, &in_order_options)
                   ? IN_ORDER
                   : MACHINES_OWN_TIMING;
@@ -109,6 +111,21 @@ static bool read_machine_file(const char *path, struct sim_config *config, struc
     return ok;
 }
 
+/* A machine file may have two sets of latencies, and an edit of the wrong one would change nothing.
+ * A result's run.json is not edited by hand. */
+static void note_unused_latencies(const struct arguments *arguments, const char *path, int timing,
+                                  const struct sim_config *config) {
+    bool is_in_order = (timing == MACHINES_OWN_TIMING ? (int)config->timing : timing) == IN_ORDER,
+         differ = false;
+    for (size_t i = 0; i <= config->level_count; i++)
+        differ |= config->latency_cycles[i] != config->out_of_order.latency_cycles[i];
+    if (differ && !is_in_order && !path_is_folder(path) && strcmp(basename(path), RUN_FILE) != 0)
+        print_message(arguments->command->program,
+                      "in %s, out_of_order.latency_cycles overrides memory_latency_cycles and the "
+                      "levels' latency_cycles, which count only with --timing in-order",
+                      path);
+}
+
 static bool choose_machine(const struct arguments *arguments, enum machine_use use, int timing,
                            struct sim_config *config, struct error *error) {
     const char *name = option_text(arguments, OPTION_MACHINE),
@@ -124,9 +141,12 @@ static bool choose_machine(const struct arguments *arguments, enum machine_use u
                                   : host_as_measured(topology, config, error);
     if (machine_text(name))
         return machine_named(name, config, error);
-    if (strpbrk(name, "./") || access(name, F_OK) == 0)
-        return read_machine_file(name, config, error) || option_blame(OPTION_MACHINE, error);
-    return option_choice(arguments, OPTION_MACHINE, &choice, error);
+    if (!strpbrk(name, "./") && access(name, F_OK) != 0)
+        return option_choice(arguments, OPTION_MACHINE, &choice, error);
+    if (!read_machine_file(name, config, error))
+        return option_blame(OPTION_MACHINE, error);
+    note_unused_latencies(arguments, name, timing, config);
+    return true;
 }
 
 static bool read_icache(const struct arguments *arguments, enum machine_use use,
@@ -159,6 +179,9 @@ bool read_machine(const struct arguments *arguments, enum machine_use use,
         return false;
     config->prefetch = prefetch;
     config->shrink = (enum shrink)shrink;
+    config->lacks_own_timing = config->timing == OUT_OF_ORDER && timing == IN_ORDER &&
+                               !first_given(arguments, &in_order_options) &&
+                               !option_text(arguments, OPTION_TIMING);
     config->timing = timing == MACHINES_OWN_TIMING ? config->timing : (enum timing)timing;
     return read_access_options(arguments, config, error) &&
            read_icache(arguments, use, config, error) && read_cpi_model(arguments, config, error) &&

@@ -102,7 +102,7 @@
       "noise")                                                                                     \
     X(CACHEGRIND, "cachegrind", 0, "FILE", "also write them for cg_annotate and KCachegrind")      \
     X(MAX, "max", 0, "N", "the most copies (default 8)")                                           \
-    X(BANDWIDTH, "bandwidth", 0, "GB/S", "what the memory can deliver (default: no limit)")        \
+    X(BANDWIDTH, "bandwidth", 0, "GB/S", "what the memory can deliver")                            \
     X(EXACT, "exact", 0, NULL,                                                                     \
       "also save exact distances and footprints, for paw and extrapolate; several times slower")   \
     X(WINDOWS, "windows", 0, "A,B,C", "window lengths in accesses (default: 256, 512 and so on)")  \

@@ -353,6 +353,8 @@ bool control(struct machine *machine, const struct control_settings *settings,
     for (size_t i = 0; i < settings->sizes.count; i++)
         controller.sizes[i] = (struct size_history){
             .is_wanted = true, .threads = (uint8_t)max_u64(settings->threads, 1)};
+    if (settings->rules.whole_runs && repetition_limit(settings) < MIN_ROUNDS)
+        observe_notice(observer, "a row needs %d runs to be ok; raise --repeat", MIN_ROUNDS);
     bool is_worthwhile = true;
     for (uint64_t left = repetition_limit(settings); is_worthwhile && !should_stop(&controller);) {
         if (!repeat_schedule(&controller) ||

@@ -74,7 +74,7 @@ static bool doubt_sampling(struct size_view view) {
     bool is_sampled = tally->sampling != MEASURED_WHOLE;
     double ratio_ci95 = fmax(tally->ci95[METRIC_FETCH_RATIO], tally->ci95[METRIC_MISS_RATIO]);
     if (view.rules->whole_runs && tally->complete_samples < MIN_ROUNDS)
-        row_doubt(view.row, "under %d runs were kept; raise --repeat", MIN_ROUNDS);
+        row_doubt(view.row, "under %d runs were kept", MIN_ROUNDS);
     else if (is_sampled && tally->complete_samples < MIN_ROUNDS)
         row_doubt(view.row, "under %d complete rounds were kept; %s", MIN_ROUNDS, advice);
     else if (cpi_is_uncertain(tally))
@@ -168,7 +168,7 @@ static bool set_slowdown_from_time(struct size_view view) {
         row->status = STATUS_REJECTED;
         text_set(row->note, "no run at the largest size was kept to compare with");
     } else if (largest->complete_samples < MIN_ROUNDS && row->status == STATUS_OK) {
-        row_doubt(row, "under %d runs at the largest size were kept; raise --repeat", MIN_ROUNDS);
+        row_doubt(row, "under %d runs at the largest size were kept", MIN_ROUNDS);
     }
     return largest->complete_samples < MIN_ROUNDS;
 }

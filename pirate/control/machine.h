@@ -106,6 +106,7 @@ struct machine {
      * the LLC. It is 0 where the LLC is inclusive. */
     uint64_t private_bytes[MAX_PIRATE_THREADS];
     bool is_guest;          /* a VM, whose CPUs may move between caches at any time */
+    bool has_other_cpus;    /* than one for each side */
     bool topology_is_known; /* so it is certain that the two sides share the LLC */
     bool times_loads;       /* the Pirate's fetches are estimated from timed loads, not counted */
     /* A round trip of up to this time also passes the sharing test. It is 0 unless the self-test

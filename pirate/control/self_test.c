@@ -59,6 +59,13 @@ static bool vouch_for_slow_trip(struct machine *machine, struct self_test *test,
     return true;
 }
 
+static const char *advice_on_cpus(const struct machine *machine) {
+    return machine->has_other_cpus ? "choose others with --target-cpus and --pirate-cpus"
+           : machine->is_guest ? "there are no other CPUs, but a VM's host may move these, so a "
+                                 "later try may work"
+                               : "there are no other CPUs to choose";
+}
+
 static bool test_sharing(struct machine *machine, struct self_test *test, struct error *error) {
     const struct sharing_test *sharing = &test->sharing;
     for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
@@ -68,8 +75,9 @@ static bool test_sharing(struct machine *machine, struct self_test *test, struct
             return true;
     }
     if (sharing->same_core)
-        return fail(error, "the Pirate's and the Target's CPUs behave as two threads of one core; "
-                           "choose others with --target-cpus and --pirate-cpus");
+        return fail(error,
+                    "the Pirate's and the Target's CPUs behave as two threads of one core; %s",
+                    advice_on_cpus(machine));
     if (!vouch_for_slow_trip(machine, test, error))
         return false;
     return sharing_passed(machine, sharing) ||
@@ -77,8 +85,8 @@ static bool test_sharing(struct machine *machine, struct self_test *test, struct
                 "the Pirate's and the Target's CPUs do not share a cache: a line takes %.0f ns "
                 "there "
                 "and back and %.0f ns from memory, and the Pirate was not seen to evict the other "
-                "side's lines; choose others with --target-cpus and --pirate-cpus",
-                sharing->round_trip_ns, sharing->memory_ns);
+                "side's lines; %s",
+                sharing->round_trip_ns, sharing->memory_ns, advice_on_cpus(machine));
 }
 
 bool self_test_run(struct machine *machine, struct self_test *test, struct error *error) {

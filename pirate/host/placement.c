@@ -291,6 +291,7 @@ static bool choose(struct topology *topology, const struct placement_request *re
     if (request->threads)
         placement->pirate.count = request->threads;
     describe(topology, believable, placement);
+    placement->has_other_cpus = hwloc_bitmap_weight(topology->allowed) > 2;
     placement->topology_is_known = !anywhere && !topology->is_guest && !topology->llc_is_unlisted;
     if (request->llc_bytes && request->llc_bytes != placement->llc_bytes) {
         placement->llc_bytes = request->llc_bytes;

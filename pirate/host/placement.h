@@ -29,6 +29,7 @@ struct placement {
     struct cpus target, pirate;
     uint64_t llc_bytes, llc_ways, line_bytes; /* the ways are 0 if unknown */
     bool is_guest;
+    bool has_other_cpus;    /* more than two are allowed */
     bool topology_is_known; /* this is bare metal, and it lists an LLC that both sides share */
     /* Into how many clusters sub-NUMA clustering divides the LLC, or 1. `llc_bytes` is the size of
      * one cluster. */

@@ -295,6 +295,7 @@ struct machine *real_machine_new(const struct real_setup *setup, struct pirate_m
                                      .line_bytes = placement->line_bytes,
                                      .max_threads = placement->pirate.count,
                                      .is_guest = placement->is_guest,
+                                     .has_other_cpus = placement->has_other_cpus,
                                      .topology_is_known = placement->topology_is_known,
                                      .times_loads = !setup->pirate_events};
     memcpy(self->machine.private_bytes, placement->private_bytes, sizeof placement->private_bytes);

@@ -1,11 +1,13 @@
 """StatCC, PAW and their ranking against simulation, on the machine of the StatCC paper's Table 1."""
 
+import shlex
+import shutil
 import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations
-from statistics import correlation, mean
+from statistics import correlation, mean, median
 
-from harness import Row, Targets, Workspace, analyze, column, record
+from harness import BIN, Row, Targets, Workspace, analyze, column, measure, record, run
 
 MACHINE = ["--cache", "32K:8:lru", "--cache", "2M:16:lru:inclusive", "--latency", "1,10,130", "--size", "2M"]
 SCALES = {"bzip2": 0.4, "xz": 0.5, "sort": 0.6, "sqlite3": 0.3, "perl": 0.3, "zstd": 0.3}
@@ -55,6 +57,36 @@ def sharing(space: Workspace, targets: Targets) -> None:
     start = time.monotonic()
     analyze(space, "rank", *MACHINE, *(4 * list(profiles.values()))[:20])
     targets.at_most("all pairs of 20 profiles, s", time.monotonic() - start, 1)
+
+
+def sharing_by_curves(space: Workspace, targets: Targets) -> None:
+    """pairs of programs from their result folders, beside their simulation together on out-of-order cores"""
+    commands = {name: space.program(name, scale) for name, scale in SCALES.items()}
+    libraries = space.folder()
+    own_libc = shutil.copy(run(["cc", "-print-file-name=libc.so.6"], output=True).strip(), libraries)
+
+    def simulate(machine: str, size: str, pair: tuple[str, str]) -> float:
+        """The first program's CPI. It alone runs the copied C library, so a region counts it, while the second runs on and on."""
+        first, second = (shlex.join(commands[name]) for name in pair)
+        done = shlex.quote(space.file("done"))
+        script = f"while [ ! -e {done} ]; do {second}; done & LD_LIBRARY_PATH={libraries} {first}; touch {done}; wait"
+        rows = measure(space, ["sh", "-c", script], "--backend", "sim", "--machine", machine, "--sizes", size, "--region", f"{own_libc}:__libc_start_main")
+        return float(rows[0]["cpi"])
+
+    errors, blind = [], []
+    for machine, size in ("generic", "2M"), ("zen5", "2M"):
+        folders = {name: space.folder() for name in commands}
+        for name, folder in folders.items():
+            run([str(BIN / "pirate-run"), "--backend", "sim", "--machine", machine, "--sizes", f"64K:{size}", "-o", folder, "--", *commands[name]])
+        names = list(commands)
+        for pair in [(name, names[(index + step) % len(names)]) for index, name in enumerate(names) for step in (1, 3)]:
+            row = analyze(space, "corun", "--size", size, *(folders[name] for name in pair))[0]
+            truth = simulate(machine, size, pair)
+            errors.append(100 * abs(float(row["cpi"]) / truth - 1))
+            blind.append(100 * abs(float(row["solo_cpi"]) / truth - 1))
+            print(f"  {machine}, {pair[0]} beside {pair[1]}: CPI {float(row['solo_cpi']):.3f} alone, {truth:.3f} together, {float(row['cpi']):.3f} predicted, {row['status']}")
+    print(f"  worst error {max(errors):.1f}%; taking the CPI alone is off by {median(blind):.1f}% at the median, and {max(blind):.1f}% at worst")
+    targets.at_most("median CPI error in %", median(errors), 10)
 
 
 def footprints(space: Workspace, targets: Targets) -> None:

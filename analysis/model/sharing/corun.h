@@ -11,6 +11,8 @@ enum { MAX_SHARERS = 63 };
  * LLC it holds on average, when with the others. */
 struct share {
     double solo_miss_ratio, miss_ratio, solo_cpi, cpi, occupancy_bytes;
+    /* It rests on a row of its curve that is not ok, or on a size far beyond the curve's ends. */
+    bool is_off_curve;
 };
 
 /* Opens and closes the stream of each program. A program that ends before the longest does is

@@ -11,6 +11,7 @@ struct ranker {
     const struct sharer *sharers;
     size_t count, group_size;
     const struct sim_config *config;
+    double memory_gb_s;
     struct ranking *ranking; /* until the end, its groups are sorted by `members` */
 };
 
@@ -33,9 +34,11 @@ static struct ranked_group evaluate(const struct ranker *ranker, uint64_t member
     for (uint64_t rest = members; rest; rest &= rest - 1)
         chosen[count++] = &ranker->sharers[__builtin_ctzll(rest)];
     struct ranked_group group = {
-        .members = members, .converged = sharing_predict(chosen, count, ranker->config, shares)};
+        .members = members,
+        .converged = sharing_predict(chosen, count, ranker->config, ranker->memory_gb_s, shares)};
     for (size_t i = 0; i < count; i++) {
         group.slowdown += shares[i].cpi / shares[i].solo_cpi / (double)count;
+        group.is_off_curve |= shares[i].is_off_curve;
         group.worst_slowdown = fmax(group.worst_slowdown, shares[i].cpi / shares[i].solo_cpi);
     }
     return group;
@@ -116,8 +119,9 @@ static int by_slowdown(const void *a, const void *b) {
 }
 
 bool rank_groups(const struct sharer *sharers, size_t count, size_t group_size,
-                 const struct sim_config *config, struct ranking *ranking, struct error *error) {
-    struct ranker ranker = {sharers, count, group_size, config, ranking};
+                 const struct sim_config *config, double memory_gb_s, struct ranking *ranking,
+                 struct error *error) {
+    struct ranker ranker = {sharers, count, group_size, config, memory_gb_s, ranking};
     *ranking = (struct ranking){0};
     for (uint64_t members = (UINT64_C(1) << group_size) - 1; !(members >> count);) {
         if (!array_push(&ranking->groups, evaluate(&ranker, members), error))

@@ -9,7 +9,7 @@ enum { MAX_GROUPS = 200000 };
 struct ranked_group {
     uint64_t members;                /* bit i is set if program i is in the group */
     double slowdown, worst_slowdown; /* the mean and the largest of its programs' slowdowns */
-    bool converged, is_suggested;
+    bool converged, is_off_curve, is_suggested; /* see struct share */
 };
 
 struct ranking {
@@ -27,4 +27,5 @@ bool ranking_check(size_t count, size_t group_size, struct error *error);
 /* `count` and `group_size` must have passed ranking_check. Free `ranking->groups.items` even after
  * a failure. */
 bool rank_groups(const struct sharer *sharers, size_t count, size_t group_size,
-                 const struct sim_config *config, struct ranking *ranking, struct error *error);
+                 const struct sim_config *config, double memory_gb_s, struct ranking *ranking,
+                 struct error *error);

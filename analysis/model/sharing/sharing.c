@@ -3,9 +3,16 @@
 #include "analysis/model/mrc/statstack.h"
 #include "common/numbers.h"
 
-enum { MOST_ITERATIONS = 200, BIN_BITS = 2, PAW_DRAWS = 10, MEAN = FOOTPRINT_QUANTILES };
+enum {
+    MOST_ITERATIONS = 200,
+    BIN_BITS = 2,
+    PAW_DRAWS = 10,
+    SIZES_PER_HALVING = 8,
+    MEAN = FOOTPRINT_QUANTILES
+};
 
 #define TOLERANCE 1e-4
+#define SAME_MISSES 0.02  /* two numbers of misses that differ by less than this share are alike */
 #define GROUP_SPREAD 0.07 /* how far a group's distances lie from their mean, as a share of it */
 
 static uint64_t level_lines(const struct sim_config *config, size_t level) {
@@ -69,40 +76,7 @@ static bool copy_exact_parts(struct sharer *sharer, const struct profile *profil
     return ok;
 }
 
-bool sharer_init(struct sharer *sharer, const struct profile *profile, enum sharing_model model,
-                 const struct sim_config *config, double instructions_per_access,
-                 struct error *error) {
-    *sharer = (struct sharer){.model = model,
-                              .instructions = profile->instructions ? (double)profile->instructions
-                                                                    : instructions_per_access *
-                                                                          (double)profile->accesses,
-                              .accesses = (double)profile->accesses,
-                              .cold_misses = (double)profile_cold_misses(profile)};
-    uint64_t least =
-        min_u64(level_lines(config, 0), level_lines(config, config->level_count - 1) / 16);
-    if (!profile_check_line(profile, config->line_bytes, error) ||
-        !(model == SHARING_PAW ? copy_exact_parts(sharer, profile, error)
-                               : estimate_reuses(profile, least, &sharer->reuses, error) &&
-                                     estimate_footprints(profile, &sharer->footprints, error)))
-        return false;
-    for (size_t level = 0; level + 1 < config->level_count; level++) {
-        sharer->private_misses[level] = sharer->cold_misses;
-        for (size_t i = 0; i < sharer->reuses.list.count; i++) {
-            const struct reuse_group *group = &sharer->reuses.list.items[i];
-            sharer->private_misses[level] +=
-                group->count * miss_probability(group->stack_distance, level_lines(config, level),
-                                                config->levels[level].ways);
-        }
-    }
-    return true;
-}
-
-void sharer_free(struct sharer *sharer) {
-    free(sharer->reuses.list.items);
-    free(sharer->footprints.list.items);
-}
-
-/* The misses of program `own` in the shared cache. `rates` are in accesses per cycle.
+/* The misses of program `own` in the shared cache. `rates` are in accesses per unit of time.
  *
  * StatCC adds each other program's mean footprint to a reuse's stack distance. PAW averages over
  * PAW_DRAWS draws from each other program's distribution of footprints. The quantiles drawn are
@@ -129,6 +103,61 @@ static double shared_misses(const struct sharer *const *sharers, size_t count, c
     return fmin(misses, sharer->accesses);
 }
 
+/* An exclusive LLC holds no line that a private cache has, so each program brings that much more.
+ */
+static double lines_for(const struct sim_config *config, double llc_bytes, size_t programs) {
+    size_t last = config->level_count - 1;
+    bool is_exclusive = last && config->levels[last].inclusion == EXCLUSIVE;
+    return llc_bytes / (double)config->line_bytes +
+           (is_exclusive ? (double)(programs * level_lines(config, last - 1)) : 0);
+}
+
+static double solo_bytes(const struct sim_config *config, double index) {
+    return (double)last_level(config)->bytes * exp2(-index / SIZES_PER_HALVING);
+}
+
+static double solo_misses_with(const struct sharer *sharer, const struct sim_config *config,
+                               double bytes) {
+    return shared_misses(&sharer, 1, &(double){1}, 0, lines_for(config, bytes, 1));
+}
+
+bool sharer_init(struct sharer *sharer, const struct profile *profile, enum sharing_model model,
+                 const struct sim_config *config, double instructions_per_access,
+                 struct error *error) {
+    *sharer = (struct sharer){.model = model,
+                              .curve = sharer->curve,
+                              .instructions = profile->instructions ? (double)profile->instructions
+                                                                    : instructions_per_access *
+                                                                          (double)profile->accesses,
+                              .accesses = (double)profile->accesses,
+                              .cold_misses = (double)profile_cold_misses(profile)};
+    uint64_t least =
+        min_u64(level_lines(config, 0), level_lines(config, config->level_count - 1) / 16);
+    if (!profile_check_line(profile, config->line_bytes, error) ||
+        !(model == SHARING_PAW ? copy_exact_parts(sharer, profile, error)
+                               : estimate_reuses(profile, least, &sharer->reuses, error) &&
+                                     estimate_footprints(profile, &sharer->footprints, error)))
+        return false;
+    for (size_t level = 0; level + 1 < config->level_count; level++) {
+        sharer->private_misses[level] = sharer->cold_misses;
+        for (size_t i = 0; i < sharer->reuses.list.count; i++) {
+            const struct reuse_group *group = &sharer->reuses.list.items[i];
+            sharer->private_misses[level] +=
+                group->count * miss_probability(group->stack_distance, level_lines(config, level),
+                                                config->levels[level].ways);
+        }
+    }
+    for (size_t i = 0; i < (sharer->curve.points.count ? SOLO_SIZES : 1); i++)
+        sharer->solo_misses[i] = solo_misses_with(sharer, config, solo_bytes(config, (double)i));
+    return true;
+}
+
+void sharer_free(struct sharer *sharer) {
+    free(sharer->curve.points.items);
+    free(sharer->reuses.list.items);
+    free(sharer->footprints.list.items);
+}
+
 static double cpi_with(const struct sharer *sharer, const struct sim_config *config,
                        double misses) {
     double missed[MAX_LEVELS];
@@ -139,7 +168,7 @@ static double cpi_with(const struct sharer *sharer, const struct sim_config *con
 }
 
 /* An LRU cache holds the lines that were touched most recently. So this finds the time in which all
- * the programs together touch enough lines to fill the cache, by bisection on log2 of the cycles.
+ * the programs together touch enough lines to fill the cache, by bisection on log2 of the time.
  * Each program occupies its own footprint over that time. */
 static void set_occupancies(const struct sharer *const *sharers, size_t count, const double *rates,
                             const struct sim_config *config, struct share *shares) {
@@ -155,30 +184,105 @@ static void set_occupancies(const struct sharer *const *sharers, size_t count, c
     }
 }
 
+/* Where among the solo sizes the program first has more than `misses`, as an index with a
+ * fraction. */
+static double index_beyond(const struct sharer *sharer, double misses) {
+    const double *solo = sharer->solo_misses;
+    size_t next = 0;
+    while (next < SOLO_SIZES && solo[next] <= misses)
+        next++;
+    return !next || next == SOLO_SIZES
+               ? (double)next
+               : (double)next - (solo[next] - misses) / (solo[next] - solo[next - 1]);
+}
+
+/* The size of cache in which the program alone would have these misses. Where its curve is flat,
+ * many sizes would. The middle one is furthest from a knee, which a real cache has at a slightly
+ * other size than the model's. */
+static uint64_t like_size(const struct sharer *sharer, const struct sim_config *config,
+                          double misses) {
+    double first = index_beyond(sharer, misses * (1 - SAME_MISSES)),
+           last = index_beyond(sharer, misses * (1 + SAME_MISSES)),
+           excess = misses / sharer->solo_misses[0] - 1;
+    return real_to_count(
+        solo_bytes(config, fmin(first + (last - first) / 2, first + 4 * SIZES_PER_HALVING) *
+                               fmin(fmax(excess / SAME_MISSES, 0), 1)));
+}
+
+/* An end of the curve stands for a size beyond it if the model has about the same misses at both,
+ * or too few to cost a twentieth of a cycle an instruction. */
+static bool is_on_curve(const struct sharer *sharer, const struct sim_config *config,
+                        const struct curve_point *point, double misses) {
+    double at_point = solo_misses_with(sharer, config, (double)point->bytes);
+    const struct curve_point *points = sharer->curve.points.items;
+    bool is_end = point->bytes <= points[0].bytes ||
+                  point->bytes >= points[sharer->curve.points.count - 1].bytes;
+    return point->is_ok &&
+           (!is_end || fabs(at_point - misses) <= fmax(0.1 * misses, sharer->instructions / 4000));
+}
+
+/* How a program fares with these misses, if the memory keeps up. */
+static struct curve_point pace_with(const struct sharer *sharer, const struct sim_config *config,
+                                    double misses) {
+    if (sharer->curve.points.count)
+        return own_curve_at(&sharer->curve, like_size(sharer, config, misses));
+    double cpi = cpi_with(sharer, config, misses);
+    return (struct curve_point){.cpi = cpi,
+                                .miss_ratio = misses / sharer->accesses,
+                                .accesses_per_ns = sharer->accesses / (cpi * sharer->instructions)};
+}
+
+/* Gives the shares and the rates that follow from each program's misses. */
+static void set_paces(const struct sharer *const *sharers, size_t count,
+                      const struct sim_config *config, double memory_gb_s, const double *misses,
+                      struct share *shares, double *rates) {
+    struct curve_point points[MAX_SHARERS];
+    double wanted_gb_s[MAX_SHARERS] = {0};
+    for (size_t i = 0; i < count; i++) {
+        points[i] = pace_with(sharers[i], config, misses[i]);
+        wanted_gb_s[i] = points[i].traffic_gb_s;
+    }
+    double granted_gb_s = fair_bandwidth(wanted_gb_s, count, memory_gb_s);
+    for (size_t i = 0; i < count; i++) {
+        double stretch = fmax(wanted_gb_s[i] / granted_gb_s, 1);
+        shares[i].miss_ratio = points[i].miss_ratio;
+        shares[i].cpi = points[i].cpi * stretch;
+        rates[i] = points[i].accesses_per_ns / stretch;
+    }
+}
+
+static bool is_off_curve(const struct sharer *sharer, const struct sim_config *config,
+                         double misses) {
+    struct curve_point point = pace_with(sharer, config, misses);
+    return sharer->curve.points.count && !is_on_curve(sharer, config, &point, misses);
+}
+
 bool sharing_predict(const struct sharer *const *sharers, size_t count,
-                     const struct sim_config *config, struct share *shares) {
-    double cache_lines = (double)level_lines(config, config->level_count - 1), rates[MAX_SHARERS],
+                     const struct sim_config *config, double memory_gb_s, struct share *shares) {
+    double cache_lines = lines_for(config, (double)last_level(config)->bytes, count),
+           misses[MAX_SHARERS] = {0}, rates[MAX_SHARERS], next_rates[MAX_SHARERS],
            change = INFINITY;
     for (size_t i = 0; i < count; i++) {
-        double misses = shared_misses(&sharers[i], 1, &(double){1}, 0, cache_lines);
-        shares[i].solo_miss_ratio = misses / sharers[i]->accesses;
-        shares[i].solo_cpi = cpi_with(sharers[i], config, misses);
-        rates[i] = sharers[i]->accesses / (shares[i].solo_cpi * sharers[i]->instructions);
+        set_paces(&sharers[i], 1, config, memory_gb_s, sharers[i]->solo_misses, &shares[i],
+                  &rates[i]);
+        shares[i].solo_miss_ratio = shares[i].miss_ratio;
+        shares[i].solo_cpi = shares[i].cpi;
     }
     for (int iteration = 0; change > TOLERANCE && iteration < MOST_ITERATIONS; iteration++) {
         change = 0;
+        for (size_t i = 0; i < count; i++)
+            misses[i] = fmax(shared_misses(sharers, count, rates, i, cache_lines),
+                             sharers[i]->solo_misses[0]);
+        set_paces(sharers, count, config, memory_gb_s, misses, shares, next_rates);
         for (size_t i = 0; i < count; i++) {
-            double misses = shared_misses(sharers, count, rates, i, cache_lines);
-            shares[i].miss_ratio = misses / sharers[i]->accesses;
-            shares[i].cpi = cpi_with(sharers[i], config, misses);
-        }
-        for (size_t i = 0; i < count; i++) {
-            double rate = sharers[i]->accesses / (shares[i].cpi * sharers[i]->instructions);
-            change = fmax(change, fabs(rate / rates[i] - 1));
-            rates[i] =
-                iteration < 8 ? rate : (rate + rates[i]) / 2; /* damped, if it is slow to settle */
+            change = fmax(change, fabs(next_rates[i] / rates[i] - 1));
+            /* Damped, if it is slow to settle. */
+            rates[i] = iteration < 8 ? next_rates[i] : (next_rates[i] + rates[i]) / 2;
         }
     }
     set_occupancies(sharers, count, rates, config, shares);
+    for (size_t i = 0; i < count; i++)
+        shares[i].is_off_curve = is_off_curve(sharers[i], config, misses[i]) ||
+                                 is_off_curve(sharers[i], config, sharers[i]->solo_misses[0]);
     return change <= TOLERANCE;
 }

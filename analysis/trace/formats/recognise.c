@@ -38,7 +38,10 @@ static bool can_parse(const struct reader *reader, const struct format *format, 
 
 /* What the first lines of a text have in common, for telling din from its lookalikes. */
 struct number_survey {
-    size_t lines, ones;  /* `ones` start with the number 1 */
+    size_t lines, ones; /* `ones` start with the number 1 */
+    /* The lines with label 2, and those of them whose address is tiny. */
+    size_t fetches, tiny_fetches;
+    bool has_high_data;  /* a line with label 0 or 1 has an address far above that */
     bool has_other_line; /* that is not two or three decimal numbers */
     bool has_large_first, has_writeback, has_long_address, has_uneven_address;
     uint64_t address_bits; /* the OR of the second and third numbers */
@@ -50,6 +53,10 @@ static void survey_line(void *context, char *line) {
     size_t count = 0;
     survey->lines++;
     survey->ones += line[0] == '1' && strchr(" \t", line[1]);
+    uint64_t address = strchr(" \t", line[1]) ? strtoull(line + 1, NULL, 16) : 0;
+    survey->fetches += line[0] == '2';
+    survey->tiny_fetches += line[0] == '2' && address < 0x100;
+    survey->has_high_data |= line[0] < '2' && address >= 0x10000;
     survey->has_other_line |= line[strspn(line, "0123456789 \t")] != '\0';
     for (char *at = line; !survey->has_other_line && *at && count < COUNT_OF(numbers);
          at += strspn(at, " \t"))
@@ -96,6 +103,14 @@ static bool tell_number_pairs_apart(struct reader *reader, char *first, struct e
                  "%s is read as din, in which the 1 on each line means a write; if it is a count, "
                  "remove that column",
                  name);
+    if (survey.has_high_data && survey.fetches >= 4 &&
+        4 * survey.tiny_fetches >= 3 * survey.fetches)
+        text_set(
+            reader->stream.warning,
+            "%s is read as din, in which label 2 is the fetch of one instruction at an address. "
+            "Here it seems to carry counts, such as of cycles; if so, the instructions and the "
+            "CPI are wrong",
+            name);
     if (!may_be_ramulator_cpu(&survey) || reader->options.radix == 16)
         return true;
     if (survey.has_large_first || (survey.has_writeback && reader->options.radix))
