@@ -48,7 +48,8 @@ static void a_file_in_another_mount_namespace_has_its_own_names(void **state) {
     if (shell("unshare -rm true").status)
         skip();
     build_old_and_new();
-    shell_ok(SIMULATE "-- unshare -rm sh -c 'mount --bind new old; ./old'" BY_FUNCTION);
+    shell_ok("cat \"$(command -v mount)\" >mount; chmod +x mount; " /* without setuid */
+             SIMULATE "-- unshare -rm sh -c './mount --bind new old; ./old'" BY_FUNCTION);
     assert_near(accesses_of("new_work"), 80000, 5);
 }
 

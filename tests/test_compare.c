@@ -11,8 +11,8 @@ static void a_smaller_table_is_better_and_moves_the_bend(void **state) {
     assert_contains(verdict.err, "after is better than before at 5 of 5 sizes");
     char range[64];
     text_set(
-        range, "%.1f%% fewer cycles with 4M to",
-        100 * (1 - cell("after/curve.csv", 4, "cycles") / cell("before/curve.csv", 4, "cycles")));
+        range, "%.1f%% fewer cycles with 2M to",
+        100 * (1 - cell("after/curve.csv", 3, "cycles") / cell("before/curve.csv", 3, "cycles")));
     assert_contains(verdict.err, "5 sizes: from ");
     assert_contains(verdict.err, range);
     assert_contains(verdict.err, "The bend moved from 2M to 512K.");
@@ -90,7 +90,7 @@ static struct outcome_text compare_with_shifted(double intervals) {
                  "max(float(row['cpi_ci95']), 0.001 * float(row['cpi']) * (%g > 2))\n"
                  "out = csv.DictWriter(open('r/curve.csv', 'w'), rows[0]); out.writeheader(); "
                  "out.writerows(rows)\n"
-                 "END\npirate-analyze compare --fail-above 0%% \"$DATA/result-v1\" r",
+                 "END\npirate-analyze compare --size 256K --fail-above 0%% \"$DATA/result-v1\" r",
                  intervals, intervals);
 }
 

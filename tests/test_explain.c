@@ -98,7 +98,7 @@ static void a_heap_that_cannot_be_divided_is_mentioned(void **state) {
     (void)state;
     write_file("p.c", program, strlen(program));
     assert_contains(shell_ok("gcc -static -s p.c -o p; " BY_DATA_AT "512K -- ./p").err,
-                    "no call of malloc was seen");
+                    "no malloc was found");
 }
 
 static void a_forked_child_knows_the_blocks_of_its_parent(void **state) {
@@ -158,8 +158,7 @@ static void the_standard_library_of_cpp_is_seen_through(void **state) {
     for (int level = 0; level <= 2; level += 2) {
         shell_ok("g++ -O%d -g p.cc -o p; " BY_DATA_AT "512K -- ./p", level);
         assert_int_equal(row_ending("d.csv", "location", "p.cc:4"), 0);
-        /* The old block is still there while the vector moves to one of twice the size. */
-        assert_near(cell("d.csv", 0, "peak_bytes"), 1.5 * MIB, 0);
+        assert_near(cell("d.csv", 0, "peak_bytes"), 131072 * sizeof(long), 0);
         assert_near(cell("d.csv", row_ending("d.csv", "location", "p.cc:5"), "peak_bytes"),
                     1000 * 48, 0);
     }

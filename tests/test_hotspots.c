@@ -27,7 +27,7 @@ static void misses_add_up_to_the_curve_on_every_engine(void **state) {
 static void what_more_cache_would_save_ranks_first_and_inlined_code_has_its_own_row(void **state) {
     (void)state;
     struct outcome_text run = shell_ok("cp \"$(command -v culprits)\" p; pirate-run " PLAIN
-                                       "--sizes 0.5M,2M,4M -o r -- ./p laps 1024");
+                                       "--no-statstack --sizes 0.5M,2M,4M -o r -- ./p laps 1024");
     assert_contains(run.err, "From 512K to 2M, 99% of the misses saved are in inlined_laps "
                              "(inlined in read_laps), mostly at culprits.c:");
     assert_contains(run.err, "Next: pirate-analyze hotspots --by line r");

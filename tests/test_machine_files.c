@@ -37,6 +37,12 @@ static void a_file_of_version_1_opens_whole(void **state) {
     assert_true(config.places_pages && config.prefetch && config.timing == OUT_OF_ORDER);
 }
 
+static void a_file_of_version_2_keeps_its_usable_llc(void **state) {
+    (void)state;
+    assert_int_equal(load(SOURCE_DIR "/tests/data/machine-v2.json").usable_llc_bytes, 4 * MIB);
+    assert_int_equal(load(SOURCE_DIR "/tests/data/machine-v1.json").usable_llc_bytes, 0);
+}
+
 static void a_wrong_file_is_refused_with_the_name_of_the_key(void **state) {
     static const char *const cases[][2] = {
         {"s/\"window\"/\"windwo\"/", "out_of_order: \"windwo\" is not a key"},
@@ -45,8 +51,8 @@ static void a_wrong_file_is_refused_with_the_name_of_the_key(void **state) {
         {"s/\"exclusive\"/\"victim\"/", "levels[2]: inclusion: "},
         {"s/\"1M\"/\"64\"/", "levels[1]: bytes: "},
         {"s/\"miss_buffers\": 24/\"miss_buffers\": 0/", "miss_buffers: expected a number from 1"},
-        {"s/\"machine_format\": 1/\"machine_format\": 2/",
-         "machine_format: this cache-pirate reads up to 1"},
+        {"s/\"machine_format\": 2/\"machine_format\": 3/",
+         "machine_format: this cache-pirate reads up to 2"},
         {"s/\"description\"/\"name\"/", "m.json:4: duplicate object key near '\"name\"'"},
         {"$d", "m.json:"}};
     (void)state;
@@ -94,6 +100,7 @@ static void caches_that_are_not_believable_are_found_by_timing(void **state) {
 int main(void) {
     return RUN_TESTS(TEST(a_printed_machine_is_the_same_machine),
                      TEST(a_file_of_version_1_opens_whole),
+                     TEST(a_file_of_version_2_keeps_its_usable_llc),
                      TEST(a_wrong_file_is_refused_with_the_name_of_the_key),
                      TEST(the_host_is_measured_and_can_be_used_again),
                      TEST(caches_that_are_not_believable_are_found_by_timing));

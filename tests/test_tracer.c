@@ -139,7 +139,8 @@ static void the_run_ends_with_the_first_process_and_a_daemon_runs_on(void **stat
     shell_ok(SIM "-- sh -c '(touch up; until [ -e go ]; do :; done; subject read 200; touch done) "
                  ">/dev/null 2>&1 & until [ -e up ]; do :; done'\n"
                  "touch go; await '[ -e done ]'");
-    assert_string_equal(cell_text(CURVE, 0, "status").text, "ok");
+    assert_string_equal(cell_text(CURVE, 0, "status").text, "partial");
+    assert_contains(cell_text(CURVE, 0, "note").text, "left 1 process running");
 }
 
 static void a_saved_trace_gives_the_programs_own_curve(void **state) {

@@ -18,6 +18,7 @@ MACHINES = {
     "nehalem": "--machine nehalem --sizes 0.5M,1M,2M,8M",
     "skylake": "--machine skylake --sizes 1M,3M --explain",
 }
+BYSTANDERS = {"plain": "", "zen4": "mt"}  # by machine: the letters for tests/corpus/bystander.c
 # Two runs of a steady program still differ in their process ids and their random bytes.
 SAME_SHARE, SAME_COUNT = 0.002, 100
 
@@ -44,7 +45,8 @@ def readings(trial: Trial, result: Result) -> Iterator[Callable[[], object]]:
     folder, profile, sizes = result.folder, f"{result.folder}/profile.rdp", sorted(result.rows)
     commands = [f"hotspots {folder}", f"hotspots --size {sizes[0]} --cachegrind {folder}.out {folder}", f"hotspots --size 2M {profile}",
                 f"compare --fail-above 0.1% {folder} {folder}", f"report -o {folder}.html {folder}", f"curve {folder}",
-                f"copies {folder}", f"mrc {folder}", f"corun {profile} {profile}", f"rank {profile} {profile}"]
+                f"copies {folder}", f"mrc {folder}", f"corun {profile} {profile}", f"rank {profile} {profile}",
+                f"corun {folder} {folder}", f"rank {folder} {folder}", f"compare --noise {folder} {folder} {folder}"]
 
     def reading(command: str) -> Callable[[], object]:
         return lambda: trial.call([ANALYZE, *command.split()])
@@ -95,6 +97,11 @@ def check_same_twice(trial: Trial, results: dict[str, Result]) -> None:
         trial.call([ANALYZE, "compare", "--fail-above", "0.5%", "--metric", metric, results["plain"].folder, results["explained"].folder])
 
 
+def check_not_worse_than_itself(trial: Trial, results: dict[str, Result]) -> None:
+    """Law 6 for a program that varies: the gate may decline, with its reason, but must not call the second run worse."""
+    trial.call([ANALYZE, "compare", "--fail-above", "2%", results["plain"].folder, results["explained"].folder], statuses=(0, 1))
+
+
 def check_commands_agree(trial: Trial, program: Command, results: dict[str, Result]) -> None:
     """Law 7."""
     rows, command = trial.table("sim", "--machine", "nehalem", "--sizes", "1M", "--", *program)
@@ -106,7 +113,10 @@ def check_commands_agree(trial: Trial, program: Command, results: dict[str, Resu
 
 
 class Bystanders:
-    """Law 5: a wrapper, a larger environment, a mapping that is never touched, and an idle thread."""
+    """Law 5: a wrapper, a larger environment, a mapping that is never touched, and an idle thread.
+
+    The last two move the program's own mappings. A machine without page placement takes its sets from those addresses,
+    so it gets only the first two."""
 
     def __init__(self, library: str) -> None:
         self.library = library
@@ -114,9 +124,9 @@ class Bystanders:
 
     def run_both(self, trial: Trial, name: str, machine: str, program: Command) -> tuple[Result, Result]:
         more = {f"UNUSED_{i}": "x" * 60 for i in range(20)}
-        wrapped = ["sh", "-c", 'BYSTANDER=mt "$@"; true', "sh", *program]
-        return (trial.simulate(f"{name}-alone", machine, program, {"LD_PRELOAD": self.library}),
-                trial.simulate(f"{name}-beside", machine, wrapped, {"LD_PRELOAD": self.library, **more}))
+        wrapped = ["sh", "-c", f'BYSTANDER={BYSTANDERS[machine]} "$@"; true', "sh", *program]
+        return (trial.simulate(f"{name}-alone", MACHINES[machine], program, {"LD_PRELOAD": self.library}),
+                trial.simulate(f"{name}-beside", MACHINES[machine], wrapped, {"LD_PRELOAD": self.library, **more}))
 
     def check(self, trial: Trial, machine: str, program: Command) -> None:
         if machine not in self.added:
@@ -153,9 +163,10 @@ def check_program(trial: Trial, program: Command, is_steady: bool, bystanders: B
         check_readers(trial, result)
     trial.call([ANALYZE, "report", "-o", "all.html", *results])
     if not is_steady:
+        check_not_worse_than_itself(trial, results)
         return
     check_way_of_simulating(trial, program, results)
     check_same_twice(trial, results)
     check_commands_agree(trial, program, results)
-    for name in {"plain", "zen4"} & results.keys():
-        bystanders.check(trial, MACHINES[name], program)
+    for name in BYSTANDERS.keys() & results.keys():
+        bystanders.check(trial, name, program)
