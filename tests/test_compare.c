@@ -15,7 +15,7 @@ static void a_smaller_table_is_better_and_moves_the_bend(void **state) {
         100 * (1 - cell("after/curve.csv", 3, "cycles") / cell("before/curve.csv", 3, "cycles")));
     assert_contains(verdict.err, "5 sizes: from ");
     assert_contains(verdict.err, range);
-    assert_contains(verdict.err, "The bend moved from 2M to 512K.");
+    assert_contains(verdict.err, "The old curve levels off at 2M; the new one levels off at 512K.");
     assert_contains(verdict.err, "misses in inlined_laps");
     assert_null(strstr(verdict.err, "warning"));
     /* At 256K, every line of every lap misses. */

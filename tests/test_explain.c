@@ -110,7 +110,7 @@ static void a_forked_child_knows_the_blocks_of_its_parent(void **state) {
 
 static void conflicts_are_told_from_capacity_and_padding_is_advised(void **state) {
     (void)state;
-    const char *advice = "Padding, not more cache, is the cure";
+    const char *advice = "Padding is the cure";
     assert_contains(shell_ok("pirate-run --explain " PLAIN
                              "--sizes 1M,2M -o r -- culprits column 131072; pirate-analyze "
                              "hotspots --by data --size 2M r >d.csv")
@@ -124,7 +124,8 @@ static void conflicts_are_told_from_capacity_and_padding_is_advised(void **state
             .err,
         advice));
     struct outcome_text laps =
-        shell_ok("pirate-run --explain " PLAIN "--sizes 0.5M,2M,4M -o laps -- culprits laps 1024");
+        shell_ok("pirate-run --explain " PLAIN
+                 "--no-statstack --sizes 0.5M,2M,4M -o laps -- culprits laps 1024");
     assert_null(strstr(laps.err, advice));
     assert_contains(
         laps.err,

@@ -51,7 +51,7 @@ static void a_wrong_file_is_refused_with_the_name_of_the_key(void **state) {
         {"s/\"exclusive\"/\"victim\"/", "levels[2]: inclusion: "},
         {"s/\"1M\"/\"64\"/", "levels[1]: bytes: "},
         {"s/\"miss_buffers\": 24/\"miss_buffers\": 0/", "miss_buffers: expected a number from 1"},
-        {"s/\"machine_format\": 2/\"machine_format\": 3/",
+        {"s/\"machine_format\": 1/\"machine_format\": 3/",
          "machine_format: this cache-pirate reads up to 2"},
         {"s/\"description\"/\"name\"/", "m.json:4: duplicate object key near '\"name\"'"},
         {"$d", "m.json:"}};

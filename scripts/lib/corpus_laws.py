@@ -46,7 +46,7 @@ def readings(trial: Trial, result: Result) -> Iterator[Callable[[], object]]:
     commands = [f"hotspots {folder}", f"hotspots --size {sizes[0]} --cachegrind {folder}.out {folder}", f"hotspots --size 2M {profile}",
                 f"compare --fail-above 0.1% {folder} {folder}", f"report -o {folder}.html {folder}", f"curve {folder}",
                 f"copies {folder}", f"mrc {folder}", f"corun {profile} {profile}", f"rank {profile} {profile}",
-                f"corun {folder} {folder}", f"rank {folder} {folder}", f"compare --noise {folder} {folder} {folder}"]
+                f"corun {folder} {folder}", f"rank {folder} {folder}", f"compare --noise {folder} --noise {folder} {folder} {folder}"]
 
     def reading(command: str) -> Callable[[], object]:
         return lambda: trial.call([ANALYZE, *command.split()])
