@@ -64,6 +64,9 @@ static void a_need_is_claimed_only_if_nothing_lies_beyond(void **state) {
     assert_contains(run.err, "The curve bends at 16M");
     assert_null(strstr(run.err, "Beyond"));
     shell_ok("grep -q '>bend<' all/curve.svg; ! grep -q '>bend<' r/curve.svg");
+    shell_ok("pirate-run --sizes 512K:32M:x2 --backend sim -o less -- ./t 2800");
+    assert_contains(shell_ok("pirate-analyze compare all less").err,
+                    "The bend moved from 16M to 4M.");
 }
 
 static void padding_is_advised_only_for_a_stride(void **state) {

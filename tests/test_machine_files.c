@@ -97,8 +97,29 @@ static void caches_that_are_not_believable_are_found_by_timing(void **state) {
     assert_in_range(config.levels[2].bytes, 2 * MIB, 512 * MIB);
 }
 
+static void an_edit_that_has_no_effect_is_pointed_out(void **state) {
+    (void)state;
+    shell_ok("pirate-analyze machines zen4 >same.json; pirate-analyze machines generic | sed "
+             "'/\"memory_latency_cycles/s/130/1000/' >slow.json");
+    assert_contains(shell_ok("pirate-analyze sim --machine slow.json --sizes 1M -- true").err,
+                    "overrides memory_latency_cycles");
+    assert_null(strstr(shell_ok("pirate-analyze sim --machine same.json --sizes 1M -- true").err,
+                       "overrides"));
+}
+
+static void an_escape_in_a_machines_name_does_not_reach_the_terminal(void **state) {
+    (void)state;
+    struct outcome_text run =
+        shell("pirate-analyze machines generic | sed 's/\"generic\"/\"x\\\\u001b[31m\"/' >m.json\n"
+              "pirate-run --machine m.json --sizes 1M -o r -- true");
+    assert_contains(run.err, "name");
+    assert_null(strchr(run.err, 0x1b));
+}
+
 int main(void) {
-    return RUN_TESTS(TEST(a_printed_machine_is_the_same_machine),
+    return RUN_TESTS(TEST(an_escape_in_a_machines_name_does_not_reach_the_terminal),
+                     TEST(an_edit_that_has_no_effect_is_pointed_out),
+                     TEST(a_printed_machine_is_the_same_machine),
                      TEST(a_file_of_version_1_opens_whole),
                      TEST(a_file_of_version_2_keeps_its_usable_llc),
                      TEST(a_wrong_file_is_refused_with_the_name_of_the_key),

@@ -193,12 +193,29 @@ static void the_exact_model_refuses_a_stretch_without_accesses(void **state) {
     assert_refused("pirate-analyze mrc --model exact --delay 1000s -- true", 1, "no access");
 }
 
+static void a_result_of_version_3_opens_with_what_lies_beyond_its_sizes(void **state) {
+    (void)state;
+    shell_ok("cp -r \"$DATA/result-v3\" r; grep -q '\"format_version\": 3' r/run.json\n"
+             "pirate-analyze report -o r.html r; grep -q 'Beyond these sizes' r.html\n"
+             "pirate-analyze compare --fail-above 1%% r r\n"
+             "pirate-analyze hotspots --by data --size 512K r >h.csv");
+    assert_near(column_sum("h.csv", "misses"), cell("r/curve.csv", 0, "misses"), 0);
+}
+
+static void the_end_of_a_cdata_section_in_a_command_leaves_the_picture_well_formed(void **state) {
+    (void)state;
+    shell_ok("pirate-run --backend sim --sizes 1M,2M -o r -- bash -c '[[ -d / ]]>/dev/null'\n"
+             "python3 -c 'import xml.dom.minidom as m; m.parse(\"r/curve.svg\")'");
+}
+
 int main(void) {
     return RUN_TESTS(TEST(findings_from_fetches_alone_do_not_speak_of_misses),
                      TEST(the_exact_model_refuses_a_stretch_without_accesses),
                      TEST(a_bare_threshold_of_one_draws_a_warning),
                      TEST(a_result_of_an_unknown_backend_is_not_called_simulated),
                      TEST(each_stored_format_version_opens_whole),
+                     TEST(a_result_of_version_3_opens_with_what_lies_beyond_its_sizes),
+                     TEST(the_end_of_a_cdata_section_in_a_command_leaves_the_picture_well_formed),
                      TEST(a_result_of_version_2_with_shifted_runs_gives_its_curve_again),
                      TEST(a_profile_of_version_2_opens_with_its_instructions_distances),
                      TEST(a_newer_or_damaged_file_gets_a_clear_message),

@@ -218,6 +218,34 @@ static void programs_never_share_lines_however_many_processes_they_have(void **s
     }
 }
 
+/* Two copies of a program that reads its table at random get half of the cache each. */
+static void result_folders_give_each_program_the_speed_of_its_own_curve(void **state) {
+    (void)state;
+    shell_ok("cat >t.c <<'END'\nchar table[6 << 20];\nint main(void) { unsigned long x = 1;\n"
+             "  for (int i = 0; i < 2000000; i++) { x = x * 6364136223846793005 + 1;\n"
+             "    ((volatile char *)table)[(x >> 20) %% sizeof table]; } }\nEND\n"
+             "cc -O1 t.c -o t; pirate-run --backend sim --sizes 1M,1536K,2M,3M,4M -o r -- ./t\n"
+             "pirate-analyze corun --size 4M --bandwidth 1000 r r >c.csv");
+    size_t half = row_ending("r/curve.csv", "cache_bytes", "2097152"),
+           whole = row_ending("r/curve.csv", "cache_bytes", "4194304");
+    double cpi = cell("r/curve.csv", half, "cpi"),
+           gb_s = cell("r/curve.csv", half, "bandwidth_gb_s");
+    assert_string_equal(cell_text("c.csv", 0, "status").text, "ok");
+    assert_near(cell("c.csv", 0, "solo_cpi"), cell("r/curve.csv", whole, "cpi"), 1e-4);
+    assert_near(cell("c.csv", 0, "cpi"), cpi, 0.03 * cpi);
+
+    /* With half of the bandwidth that the two want, each takes twice as long. */
+    shell_ok("pirate-analyze corun --size 4M --bandwidth %f r r >c.csv", gb_s);
+    assert_near(cell("c.csv", 0, "cpi"), 2 * cpi, 0.1 * cpi);
+
+    assert_contains(shell_ok("pirate-analyze corun --size 16M r r >c.csv").err, "no ok row");
+    assert_string_equal(cell_text("c.csv", 0, "status").text, "partial");
+    assert_contains(
+        shell_ok("pirate-analyze rank --machine zen5 r/profile.rdp r/profile.rdp >c.csv").err,
+        "these CPIs are in-order");
+    assert_string_equal(cell_text("c.csv", 0, "status").text, "partial");
+}
+
 int main(void) {
     return RUN_TESTS(TEST(programs_never_share_lines_however_many_processes_they_have),
                      TEST(footprints_agree_with_counting_every_window),
@@ -227,5 +255,6 @@ int main(void) {
                      TEST(programs_are_simulated_together_and_a_shorter_one_speaks_once),
                      TEST(a_program_that_is_stopped_in_a_later_run_does_no_harm),
                      TEST(what_is_assumed_or_missing_is_said),
+                     TEST(result_folders_give_each_program_the_speed_of_its_own_curve),
                      TEST(rank_pairs_each_large_program_with_a_small_one));
 }

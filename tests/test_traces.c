@@ -199,8 +199,17 @@ static void every_listed_format_has_a_sample_that_it_reads(void **state) {
                  names[i]);
 }
 
+static void din_whose_label_2_carries_counts_draws_a_warning(void **state) {
+    (void)state;
+    shell_ok("for i in 1 2 3 4 5 6; do echo 0 7fe0${i}00; echo 2 1$i; done >counts.din\n"
+             "sed 's/^2 /2 4010/' counts.din >code.din");
+    assert_contains(shell_ok("pirate-analyze sim --sizes 1M counts.din").err, "carry counts");
+    assert_null(strstr(shell_ok("pirate-analyze sim --sizes 1M code.din").err, "carry counts"));
+}
+
 int main(void) {
-    return RUN_TESTS(TEST(every_listed_format_has_a_sample_that_it_reads),
+    return RUN_TESTS(TEST(din_whose_label_2_carries_counts_draws_a_warning),
+                     TEST(every_listed_format_has_a_sample_that_it_reads),
                      TEST(a_radix_applies_to_every_text_format),
                      TEST(a_csv_may_have_the_usual_headings_and_an_unused_lookalike_is_named),
                      TEST(a_named_format_must_be_the_one_that_a_binary_file_has),

@@ -189,9 +189,10 @@ static struct label change_in_words(const struct evidence *evidence, double chan
     struct label words;
     if (evidence->metric == METRIC_CPI || evidence->metric == METRIC_SLOWDOWN)
         text_set(words.text, "takes %.1f%% %s", 100 * fabs(change),
-                 change < 0 ? "less time" : "longer");
+                 change <= -0.0005 ? "less time" : "longer");
     else
-        text_set(words.text, "has %.1f%% %s %s", 100 * fabs(change), change < 0 ? "fewer" : "more",
+        text_set(words.text, "has %.1f%% %s %s", 100 * fabs(change),
+                 change <= -0.0005 ? "fewer" : "more",
                  evidence->metric == METRIC_MISS_RATIO ? "misses" : "fetches");
     return words;
 }

@@ -76,40 +76,57 @@ static bool copy_exact_parts(struct sharer *sharer, const struct profile *profil
     return ok;
 }
 
+/* An exclusive LLC gets a line only when the private cache above it evicts the line. */
+static void find_private_stay(struct sharer *sharer, const struct sim_config *config) {
+    size_t last = config->level_count - 1;
+    double low = 0, high = log2(sharer->accesses);
+    if (!last || config->levels[last].inclusion != EXCLUSIVE)
+        return;
+    sharer->private_lines = (double)level_lines(config, last - 1);
+    for (int step = 0; step < 32; step++) {
+        double middle = (low + high) / 2;
+        *(footprint_at(&sharer->footprints, exp2(middle), MEAN) < sharer->private_lines ? &low
+                                                                                        : &high) =
+            middle;
+    }
+    sharer->private_stay = exp2(high);
+}
+
+/* The lines that a program puts into the LLC in so many of its accesses. */
+static double lines_entered(const struct sharer *sharer, double accesses, size_t quantile) {
+    return fmax(footprint_at(&sharer->footprints, sharer->private_stay + accesses, quantile) -
+                    sharer->private_lines,
+                0);
+}
+
 /* The misses of program `own` in the shared cache. `rates` are in accesses per unit of time.
  *
  * StatCC adds each other program's mean footprint to a reuse's stack distance. PAW averages over
  * PAW_DRAWS draws from each other program's distribution of footprints. The quantiles drawn are
  * staggered between the programs, so that they are not all high in the same draw. */
 static double shared_misses(const struct sharer *const *sharers, size_t count, const double *rates,
-                            size_t own, double cache_lines) {
+                            size_t own, double llc_lines) {
     const struct sharer *sharer = sharers[own];
     size_t draws = sharer->model == SHARING_PAW && count > 1 ? PAW_DRAWS : 1;
-    double misses = sharer->cold_misses;
+    double misses = sharer->cold_misses, cache_lines = llc_lines + sharer->private_lines;
     for (size_t i = 0; i < sharer->reuses.list.count * draws; i++) {
         const struct reuse_group *group = &sharer->reuses.list.items[i / draws];
-        double distance = group->stack_distance;
+        double distance = group->stack_distance,
+               time_in_llc = (group->reuse_distance -
+                              fmin(sharer->private_stay,
+                                   group->reuse_distance *
+                                       fmin(sharer->private_lines / fmax(distance, 1), 1))) /
+                             rates[own];
         for (size_t other = 0; other < count; other++) {
             size_t quantile =
                 draws == 1 ? MEAN : 2 * ((i * (2 * other % 4 + 1) + 3 * other) % PAW_DRAWS) + 1;
             if (other != own)
-                distance +=
-                    footprint_at(&sharers[other]->footprints,
-                                 group->reuse_distance * rates[other] / rates[own], quantile);
+                distance += lines_entered(sharers[other], time_in_llc * rates[other], quantile);
         }
         misses += group->count / (double)draws *
                   fmin(fmax(0.5 + (distance / cache_lines - 1) / (2 * GROUP_SPREAD), 0), 1);
     }
     return fmin(misses, sharer->accesses);
-}
-
-/* An exclusive LLC holds no line that a private cache has, so each program brings that much more.
- */
-static double lines_for(const struct sim_config *config, double llc_bytes, size_t programs) {
-    size_t last = config->level_count - 1;
-    bool is_exclusive = last && config->levels[last].inclusion == EXCLUSIVE;
-    return llc_bytes / (double)config->line_bytes +
-           (is_exclusive ? (double)(programs * level_lines(config, last - 1)) : 0);
 }
 
 static double solo_bytes(const struct sim_config *config, double index) {
@@ -118,7 +135,7 @@ static double solo_bytes(const struct sim_config *config, double index) {
 
 static double solo_misses_with(const struct sharer *sharer, const struct sim_config *config,
                                double bytes) {
-    return shared_misses(&sharer, 1, &(double){1}, 0, lines_for(config, bytes, 1));
+    return shared_misses(&sharer, 1, &(double){1}, 0, bytes / (double)config->line_bytes);
 }
 
 bool sharer_init(struct sharer *sharer, const struct profile *profile, enum sharing_model model,
@@ -138,6 +155,7 @@ bool sharer_init(struct sharer *sharer, const struct profile *profile, enum shar
                                : estimate_reuses(profile, least, &sharer->reuses, error) &&
                                      estimate_footprints(profile, &sharer->footprints, error)))
         return false;
+    find_private_stay(sharer, config);
     for (size_t level = 0; level + 1 < config->level_count; level++) {
         sharer->private_misses[level] = sharer->cold_misses;
         for (size_t i = 0; i < sharer->reuses.list.count; i++) {
@@ -178,7 +196,7 @@ static void set_occupancies(const struct sharer *const *sharers, size_t count, c
         for (size_t i = 0; i < count; i++) {
             double window = fmin(exp2(middle) * rates[i], sharers[i]->accesses);
             total += shares[i].occupancy_bytes =
-                footprint_at(&sharers[i]->footprints, window, MEAN) * (double)config->line_bytes;
+                lines_entered(sharers[i], window, MEAN) * (double)config->line_bytes;
         }
         *(total < (double)last_level(config)->bytes ? &low : &high) = middle;
     }
@@ -259,7 +277,7 @@ static bool is_off_curve(const struct sharer *sharer, const struct sim_config *c
 
 bool sharing_predict(const struct sharer *const *sharers, size_t count,
                      const struct sim_config *config, double memory_gb_s, struct share *shares) {
-    double cache_lines = lines_for(config, (double)last_level(config)->bytes, count),
+    double llc_lines = (double)level_lines(config, config->level_count - 1),
            misses[MAX_SHARERS] = {0}, rates[MAX_SHARERS], next_rates[MAX_SHARERS],
            change = INFINITY;
     for (size_t i = 0; i < count; i++) {
@@ -271,7 +289,7 @@ bool sharing_predict(const struct sharer *const *sharers, size_t count,
     for (int iteration = 0; change > TOLERANCE && iteration < MOST_ITERATIONS; iteration++) {
         change = 0;
         for (size_t i = 0; i < count; i++)
-            misses[i] = fmax(shared_misses(sharers, count, rates, i, cache_lines),
+            misses[i] = fmax(shared_misses(sharers, count, rates, i, llc_lines),
                              sharers[i]->solo_misses[0]);
         set_paces(sharers, count, config, memory_gb_s, misses, shares, next_rates);
         for (size_t i = 0; i < count; i++) {

@@ -30,6 +30,9 @@ struct sharer {
     enum sharing_model model;
     double instructions, accesses, cold_misses;
     double private_misses[MAX_LEVELS]; /* by level; they do not depend on the other programs */
+    /* Above an exclusive LLC: the private cache's size, and the accesses for which it keeps an
+     * unused line. Otherwise 0. */
+    double private_lines, private_stay;
     struct reuse_groups reuses;
     struct footprints footprints;
     struct own_curve curve;
