@@ -1,27 +1,39 @@
 #include "analysis/report/noise.h"
 
-/* Threads interleave differently in every run. These shares cover what that did to the threaded
- * programs of scripts/corpus. */
-#define THREAD_WORK_NOISE 0.01
+/* These were fitted to the programs of scripts/corpus; "scripts/accuracy noise" checks them. */
+#define THREAD_WORK_NOISE 0.02 /* as a share of the count */
 #define THREAD_MISS_NOISE 0.04
+#define FALL_NOISE 0.4
+#define ROOT_NOISE 4
 
-static double count_near(const struct curve *curve, const struct row *row, int step,
-                         enum role role) {
-    bool has_neighbour =
-        step < 0 ? row > curve->rows.items : row + 1 < curve->rows.items + curve->rows.count;
-    return count_to_real((has_neighbour ? row + step : row)->counts[role]);
+/* Between the two rows around the size, or at the nearer end of the curve. */
+static double count_with(const struct curve *curve, uint64_t bytes, enum role role) {
+    size_t count = count_up_to(curve->rows.items, curve->rows.count, sizeof(struct row), bytes);
+    const struct row *low = &curve->rows.items[count ? count - 1 : 0], *high = low + 1;
+    double at_low = count_to_real(low->counts[role]);
+    return !count || count == curve->rows.count
+               ? at_low
+               : at_low + (count_to_real(high->counts[role]) - at_low) *
+                              count_ratio(bytes - low->cache_bytes,
+                                          high->cache_bytes - low->cache_bytes);
 }
 
 /* A rebuild moves data to other pages, and those get other frames. A frame decides in which part of
  * the LLC, its colour, a page lies. Each colour then holds a little more or less than its share,
- * and behaves like a somewhat smaller or larger cache. So the noise is large where the curve is
- * steep, and shrinks with the root of the number of colours. */
+ * and behaves like a somewhat smaller or larger cache. So the noise is large where the curve falls
+ * much from half the size to twice the size, and shrinks with the root of the number of colours.
+ * Where the curve is flat, single lines still collide by chance. */
 static double placement_noise(const struct subject *subject, const struct row *row,
                               enum role role) {
     const struct curve *curve = &subject->result->curve;
-    double colours = count_ratio(row->cache_bytes, subject->colour_bytes),
-           fall = count_near(curve, row, -1, role) - count_near(curve, row, 1, role);
-    return subject->places_pages && colours > 1 && fall > 0 ? 0.5 * fall / sqrt(colours) : 0;
+    if (!subject->places_pages || role == ROLE_INSTRUCTIONS)
+        return 0;
+    double colours = fmax(count_ratio(row->cache_bytes, subject->colour_bytes), 1),
+           fall = fmax(count_with(curve, row->cache_bytes / 2, role) -
+                           count_with(curve, 2 * row->cache_bytes, role),
+                       0);
+    return hypot(FALL_NOISE * fall / sqrt(colours),
+                 ROOT_NOISE * sqrt(count_to_real(row->counts[role])));
 }
 
 double noise_estimate(const struct subject *subject, const struct row *row, enum role role) {

@@ -4,6 +4,7 @@ import json
 import shlex
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from corpus_trial import ANALYZE, COUNTS, Result, Trial
 from harness import Command, Row
@@ -48,20 +49,15 @@ def readings(trial: Trial, result: Result) -> Iterator[Callable[[], object]]:
                 f"copies {folder}", f"mrc {folder}", f"corun {profile} {profile}", f"rank {profile} {profile}",
                 f"corun {folder} {folder}", f"rank {folder} {folder}", f"compare --noise {folder} --noise {folder} {folder} {folder}"]
 
-    def reading(command: str) -> Callable[[], object]:
-        return lambda: trial.call([ANALYZE, *command.split()])
-
-    def summing(grouping: str, size: int) -> Callable[[], object]:
-        return lambda: check_parts_add_up(trial, result, grouping, size)
-
-    yield from map(reading, commands)
-    yield from (summing(grouping, size) for grouping, size in [("function", sizes[0]), ("line", sizes[-1]), ("data", sizes[1])]
+    yield from (partial(trial.call, [ANALYZE, *command.split()]) for command in commands)
+    yield from (partial(check_parts_add_up, trial, result, grouping, size) for grouping, size in [("function", sizes[0]), ("line", sizes[-1]), ("data", sizes[1])]
                 if grouping != "data" or "--explain" in result.command)
 
 
 def check_readers(trial: Trial, result: Result) -> None:
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(lambda reading: reading(), readings(trial, result)))
+        for done in [pool.submit(reading) for reading in readings(trial, result)]:
+            done.result()
     for size, row in result.rows.items():
         trial.require_near("law 2, misses by period", sum(periods_of(trial, result, size)), float(row["misses"]), 0, result.command)
 
@@ -153,6 +149,15 @@ def check_programs_add_up(trial: Trial, first: Command, second: Command) -> None
         together, command = cycles("both", script)
         expected = sum(own for own, _ in alone)
         trial.require_near("law 4, cycles", together, expected, 0.05 * expected, *(own for _, own in alone), command)
+
+
+def check_region(trial: Trial, program: Command, function: str) -> None:
+    """A function that does most of the work has most of the instructions, and its result goes through the readers."""
+    whole, part = (trial.simulate(name, f"{SIZES} {options}", program) for name, options in [("whole", ""), ("part", f"--region {function}")])
+    expected = float(whole.rows[1 << 20]["instructions"])
+    trial.require_near("--region, instructions", float(part.rows[1 << 20]["instructions"]), 0.8 * expected, 0.2 * expected, whole.command, part.command)
+    check_parts_add_up(trial, part, "function", 1 << 20)
+    trial.call([ANALYZE, "compare", "--fail-above", "0.1%", part.folder, part.folder])
 
 
 def check_program(trial: Trial, program: Command, is_steady: bool, bystanders: Bystanders, machines: list[str]) -> None:

@@ -14,6 +14,7 @@ class Program(NamedTuple):
     needs: str  # the commands that must be installed
     prepare: Callable[[Workspace], Command]
     is_steady: bool = True  # it makes the same accesses in every run
+    region: str = ""  # a function that does most of its work
 
 
 def shell(script: str, *arguments: str) -> Command:
@@ -75,10 +76,10 @@ PROGRAMS = {
     "lua": Program("lua5.4", lambda _: ["lua5.4", "-e", LUA], False),
     "gcc": Program("gcc", lambda _: ["gcc", "-O1", "-S", "-o", "-", str(ROOT / "bench/orders.c")], False),
     "pipeline": Program("gzip", lambda space: shell('cut -c1-4 "$1" | sort | uniq -c | gzip | gzip -d | wc -l', space.text(20_000)), False),
-    "c": Program("gcc", lambda space: [build(space, "bench/orders.c")]),
-    "c++": Program("g++", lambda space: compiled(space, "index.cc", "g++", "-O2", "-g")),
+    "c": Program("gcc", lambda space: [build(space, "bench/orders.c")], True, "main"),
+    "c++": Program("g++", lambda space: compiled(space, "index.cc", "g++", "-O2", "-g"), True, "main"),
     "rust": Program("rustc", lambda space: compiled(space, "graph.rs", "rustc", "-O", "-g")),
-    "go": Program("go", lambda space: compiled(space, "tally.go", "env", f"GOCACHE={space.folder()}", "go", "build"), False),
+    "go": Program("go", lambda space: compiled(space, "tally.go", "env", f"GOCACHE={space.folder()}", "go", "build"), False, "main.count"),
     "java": Program("javac java", java, False),
     "openmp": Program("gcc", lambda space: ["env", "OMP_NUM_THREADS=4", build(space, "bench/stencil.c", "-fopenmp")], False),
 }

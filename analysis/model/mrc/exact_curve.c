@@ -1,6 +1,6 @@
 #include "analysis/model/mrc/exact_curve.h"
 
-#include "analysis/model/stack/condenser.h"
+#include "analysis/model/mrc/condenser.h"
 #include "analysis/model/stack/lru_stack.h"
 #include "common/numbers.h"
 

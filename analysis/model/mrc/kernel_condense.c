@@ -1,5 +1,5 @@
 /* The condenser's inner loops. condenser.h explains the method and draws the tables. */
-#include "analysis/model/stack/condenser.h"
+#include "analysis/model/mrc/condenser.h"
 #include "common/lanes.h"
 #include "common/numbers.h"
 
