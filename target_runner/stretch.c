@@ -145,7 +145,7 @@ bool code_point_check_function(const struct code_point *point, struct region_fun
     function->bytes =
         place.function && place.address == place.function_address ? place.function->bytes : 0;
     /* The runtime libraries give one function several names on purpose. */
-    if (place.twin && !is_address && !is_runtime_library(point->file.text))
+    if (place.function && place.twin && !is_address && !is_runtime_library(point->file.text))
         name_to_show(symbol_answers_to(place.twin->symbol, point->symbol) ? place.function->symbol
                                                                           : place.twin->symbol,
                      function->twin, sizeof function->twin);

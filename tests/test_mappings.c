@@ -8,7 +8,7 @@ enum { MAPPING_LINES = 16384 };
 static void a_files_page_is_one_line_wherever_it_is_mapped(void **state) {
     static const struct {
         const char *job;
-        int distinct_mappings;
+        double distinct_mappings;
     } cases[] = {{"windows", 16},           {"aliases", 1},           {"file-and-anonymous", 2},
                  {"anonymous-and-file", 2}, {"read-then-written", 1}, {"written-then-shared", 2}};
     static const char *const ways[] = {"--machine generic -- ",

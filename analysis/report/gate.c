@@ -7,17 +7,30 @@
 
 #define UNCHECKED "--fail-above cannot be checked"
 
-/* The greatest rise that is over the limit, but that the estimated noise could have made. Where the
- * noise was measured, the user has accepted it. */
-static struct difference rise_within_noise(const struct comparison *comparison, double limit) {
-    struct difference most = {0}, difference;
+/* A gate looks at many sizes, so at one of them the noise is often beyond its 95% range. */
+#define SURE_RANGES 2
+
+/* The greatest rises over the limit: one that is sure, and one that the estimated noise could have
+ * made. Where the noise was measured, the user has accepted what lies within it. */
+struct rises {
+    struct difference sure, doubtful;
+};
+
+static struct rises rises_over(const struct comparison *comparison, double limit) {
+    struct rises rises = {0};
+    struct difference difference;
     for (size_t i = 0; i < comparison->after->result->curve.rows.count; i++) {
-        if (comparison_at(comparison, i, comparison->metric, &difference) &&
-            difference.trend == TREND_SAME && difference.is_noise_estimated &&
-            difference.change > fmax(fmax(limit, SIMULATION_NOISE), most.change))
-            most = difference;
+        if (!comparison_at(comparison, i, comparison->metric, &difference) ||
+            difference.trend == TREND_UNTRUSTED)
+            continue;
+        bool is_doubtful =
+            difference.is_noise_estimated && difference.change <= SURE_RANGES * difference.ci95;
+        struct difference *most = is_doubtful ? &rises.doubtful : &rises.sure;
+        if ((is_doubtful || difference.trend == TREND_WORSE) &&
+            difference.change > fmax(fmax(limit, SIMULATION_NOISE), most->change))
+            *most = difference;
     }
-    return most;
+    return rises;
 }
 
 bool gate_pass(const struct comparison *comparison, double limit, struct error *error) {
@@ -30,21 +43,22 @@ bool gate_pass(const struct comparison *comparison, double limit, struct error *
     if (overall.by_trend[TREND_UNTRUSTED] == overall.sizes)
         return fail(error, UNCHECKED ", since no size has %s that can be trusted in both results",
                     metric);
-    if (overall.by_trend[TREND_WORSE] && overall.highest.change > limit) {
+    struct rises rises = rises_over(comparison, limit);
+    if (rises.sure.cache_bytes) {
         error_set(error, ERROR_WORSE, "with %s, %s rose by %.2f%%, and --fail-above allows %g%%",
-                  format_bytes(overall.highest.cache_bytes).text, metric,
-                  100 * overall.highest.change, 100 * limit);
+                  format_bytes(rises.sure.cache_bytes).text, metric, 100 * rises.sure.change,
+                  100 * limit);
         return false;
     }
     if ((why = caveats_find(&caveats, CAVEAT_INCOMPLETE)))
         return fail(error, UNCHECKED ". %s", why);
-    struct difference doubtful = rise_within_noise(comparison, limit);
+    struct difference doubtful = rises.doubtful;
     return !doubtful.cache_bytes ||
            fail(error,
                 UNCHECKED ". With %s, %s rose by %.2f%%, but %s alone may change them by %.1f%%. "
                           "Measure that noise with --noise, or raise the limit",
                 format_bytes(doubtful.cache_bytes).text, metric, 100 * doubtful.change,
-                comparison_noise_source(comparison), 100 * doubtful.ci95);
+                comparison_noise_source(comparison), 100 * SURE_RANGES * doubtful.ci95);
 }
 
 bool gate_check_repeat(const struct subject *first, const struct subject *run,

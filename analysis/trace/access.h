@@ -76,5 +76,5 @@ static inline uint64_t location_offset(uint64_t location) {
 }
 
 static inline uint64_t location_make(uint64_t module, uint64_t offset) {
-    return module << LOCATION_MODULE_SHIFT | location_offset(offset);
+    return module * (UINT64_C(1) << LOCATION_MODULE_SHIFT) | location_offset(offset);
 }

@@ -24,7 +24,7 @@ static void share_with_itself(const struct profile *profile, enum sharing_model 
     struct share shares[2];
     struct error error;
     if (sharer_init(&sharer, profile, model, &config, 3, &error))
-        sharing_predict((const struct sharer *[]){&sharer, &sharer}, 2, &config, shares);
+        sharing_predict((const struct sharer *[]){&sharer, &sharer}, 2, &config, INFINITY, shares);
     sharer_free(&sharer);
 }
 

@@ -67,7 +67,7 @@ static Addr find_goroutine(ThreadId id, Addr stack_pointer) {
 /* On x86 this is the visit's return address. It shows whether the frame is still there. */
 static Addr word_at_entry(Addr entry) {
     /* NOLINTNEXTLINE(performance-no-int-to-ptr) */
-    return RETURN_BYTES && is_readable(entry, sizeof entry) ? *(const Addr *)entry : 0;
+    return RETURN_BYTES != 0 && is_readable(entry, sizeof entry) ? *(const Addr *)entry : 0;
 }
 
 static struct thread_calls *current_calls(struct tracer *tracer) {
