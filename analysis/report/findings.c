@@ -53,7 +53,7 @@ static void describe_timing(const struct subject *subject, struct findings *find
     text_set(findings->timing, "%s",
              subject->is_out_of_order
                  ? "The out-of-order model, with --machine host, was off from real run times by a "
-                   "factor of 1.3 at the median and 2 at worst."
+                   "factor of 1.2 at the median and 1.6 at worst."
                  : "The in-order model waits for every access, and can be off from real run times "
                    "by a factor of 5.");
     if (subject->machine && strcmp(subject->machine, "generic") == 0 && !subject->has_pirate)
