@@ -100,8 +100,8 @@ def check_not_worse_than_itself(trial: Trial, results: dict[str, Result]) -> Non
 
 def check_commands_agree(trial: Trial, program: Command, results: dict[str, Result]) -> None:
     """Law 7."""
-    rows, command = trial.table("sim", "--machine", "nehalem", "--sizes", "1M", "--", *program)
-    check_same_rows(trial, "law 7, sim", {int(row["cache_bytes"]): row for row in rows}, results["nehalem"], command)
+    rows, command = trial.table("sim", "--machine", "zen4", "--sizes", "4M", "--", *program)
+    check_same_rows(trial, "law 7, sim", {int(row["cache_bytes"]): row for row in rows}, results["zen4"], command)
     plain = results["plain"]
     rows, command = trial.table("mrc", "--sizes", "1M", plain.folder)
     trial.require_near("law 7, StatStack's misses in a million accesses", 1e6 * float(rows[0]["miss_ratio"]),
