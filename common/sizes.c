@@ -27,7 +27,12 @@ bool sizes_add(struct sizes *sizes, uint64_t bytes, struct error *error) {
     return true;
 }
 
-static bool parse_cache_size(const char *text, uint64_t *bytes, struct error *error) {
+static bool parse_cache_size(const char *text, bool allows_zero, uint64_t *bytes,
+                             struct error *error) {
+    char *end;
+    *bytes = 0;
+    if (allows_zero && strtod(text, &end) == 0 && end != text && !end[strspn(end, " KMGiBkmgb")])
+        return true;
     if (!parse_bytes(text, bytes, error))
         return false;
     if (*bytes < MIN_SIZE_BYTES)
@@ -43,6 +48,8 @@ static bool add_geometric(struct sizes *sizes, uint64_t low, uint64_t high, cons
     double factor;
     if (!parse_positive(text, "", &factor, error) || factor <= 1)
         return fail_usage(error, "the factor in LO:HI:x%.40s must be a number above 1", text);
+    if (!low)
+        return fail_usage(error, "a range with a factor cannot start at 0");
     double steps = floor(log((double)high / (double)low) / log(factor) + 1e-9);
     if (steps >= MAX_SIZES)
         return refuse_too_many(error);
@@ -68,15 +75,15 @@ static bool add_stepped(struct sizes *sizes, uint64_t low, uint64_t high, const 
     return true;
 }
 
-static bool add_item(struct sizes *sizes, char *item, struct error *error) {
+static bool add_item(struct sizes *sizes, char *item, bool allows_zero, struct error *error) {
     const char *low_text = strsep(&item, ":");
     const char *high_text = strsep(&item, ":");
     uint64_t low, high;
-    if (!parse_cache_size(low_text, &low, error))
+    if (!parse_cache_size(low_text, allows_zero, &low, error))
         return false;
     if (!high_text)
         return sizes_add(sizes, low, error);
-    if (!parse_cache_size(high_text, &high, error))
+    if (!parse_cache_size(high_text, false, &high, error))
         return false;
     if (low > high)
         return fail_usage(error, "the range runs backwards; write %s:%s", high_text, low_text);
@@ -85,23 +92,33 @@ static bool add_item(struct sizes *sizes, char *item, struct error *error) {
         return *item == 'x' || *item == 'X' ? add_geometric(sizes, low, high, item + 1, error)
                                             : add_stepped(sizes, low, high, item, error);
     }
-    for (uint64_t i = 0; i < DEFAULT_STEPS; i++) {
-        if (!sizes_add(sizes, low + (high - low) * i / (DEFAULT_STEPS - 1), error))
+    /* From 0, one more size keeps the others round. */
+    for (uint64_t i = 0, steps = DEFAULT_STEPS - (low != 0); i <= steps; i++) {
+        if (!sizes_add(sizes, low + (high - low) * i / steps, error))
             return false;
     }
     return true;
 }
 
-bool sizes_parse(const char *spec, struct sizes *sizes, struct error *error) {
+static bool parse_list(const char *spec, bool allows_zero, struct sizes *sizes,
+                       struct error *error) {
     char *copy = duplicate(spec, error);
     bool ok = copy != NULL;
     sizes->count = 0;
     size_t items = 0;
     for (char *rest = copy; ok && rest;)
         ok = ++items > MAX_SIZES ? refuse_too_many(error)
-                                 : add_item(sizes, strsep(&rest, ","), error);
+                                 : add_item(sizes, strsep(&rest, ","), allows_zero, error);
     free(copy);
     return ok;
+}
+
+bool sizes_parse(const char *spec, struct sizes *sizes, struct error *error) {
+    return parse_list(spec, false, sizes, error);
+}
+
+bool sizes_parse_with_zero(const char *spec, struct sizes *sizes, struct error *error) {
+    return parse_list(spec, true, sizes, error) && sizes_add(sizes, 0, error);
 }
 
 void sizes_by_ways(struct sizes *sizes, uint64_t cache_bytes, uint64_t ways) {

@@ -16,6 +16,8 @@ struct sizes {
 
 /* Comma-separated items: SIZE, LO:HI (16 sizes), LO:HI:STEP or LO:HI:xFACTOR. */
 bool sizes_parse(const char *spec, struct sizes *sizes, struct error *error);
+/* The same, but 0 may be named, and is one of the sizes in any case. */
+bool sizes_parse_with_zero(const char *spec, struct sizes *sizes, struct error *error);
 
 bool sizes_add(struct sizes *sizes, uint64_t bytes, struct error *error);
 

@@ -3,6 +3,9 @@
 #include "common/isa.h"
 #include "common/pointer_ring.h"
 
+#include <fcntl.h>
+#include <unistd.h>
+
 __attribute__((noinline)) void measured_part(void) {
     __asm__ volatile("" ::: "memory");
 }
@@ -30,7 +33,7 @@ static __attribute__((noinline)) void make_accesses(const char *array, struct wa
 }
 
 bool workload_run(enum workload_kind kind, uint64_t bytes, uint64_t warm_up, uint64_t accesses,
-                  struct error *error) {
+                  uint64_t write_every, struct error *error) {
     struct walk walk = {.kind = kind, .lines = bytes / WORKLOAD_LINE_BYTES};
     struct pages pages;
     if (!pages_map(&pages, bytes, error))
@@ -41,9 +44,17 @@ bool workload_run(enum workload_kind kind, uint64_t bytes, uint64_t warm_up, uin
     else
         pages_fill(&pages);
     make_accesses(pages.start, &walk, &node, warm_up);
+    int sink = write_every ? open("/dev/null", O_WRONLY | O_CLOEXEC) : -1;
+    bool ok = true;
     measured_part();
-    make_accesses(pages.start, &walk, &node, accesses);
+    for (; ok && write_every && accesses >= write_every; accesses -= write_every) {
+        make_accesses(pages.start, &walk, &node, write_every);
+        ok = write(sink, "", 1) == 1 || fail(error, "cannot write to /dev/null: %m");
+    }
+    make_accesses(pages.start, &walk, &node, ok ? accesses : 0);
     measured_part();
+    if (sink >= 0)
+        close(sink);
     pages_unmap(&pages);
-    return true;
+    return ok;
 }

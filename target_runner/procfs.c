@@ -107,7 +107,7 @@ static bool add_entries(const char *path, struct pids *pids, struct error *error
     return ok;
 }
 
-static bool add_threads(pid_t pid, struct pids *threads, struct error *error) {
+bool procfs_add_threads(pid_t pid, struct pids *threads, struct error *error) {
     char path[64];
     text_set(path, "/proc/%d/task", (int)pid);
     return add_entries(path, threads, error);
@@ -121,7 +121,7 @@ bool procfs_wants_cpu(pid_t pid) {
         return false;
     bool wants = status.state == 'R';
     if (!wants && status.threads > 1)
-        add_threads(pid, &threads, &ignored);
+        procfs_add_threads(pid, &threads, &ignored);
     for (size_t i = 0; !wants && i < threads.list.count; i++)
         wants = read_status(threads.list.items[i], &status) && status.state == 'R';
     free(threads.list.items);
@@ -132,41 +132,62 @@ pid_t procfs_live_thread(pid_t pid) {
     struct pids threads = {0};
     struct error ignored;
     pid_t live = pid;
-    add_threads(pid, &threads, &ignored);
+    procfs_add_threads(pid, &threads, &ignored);
     for (size_t i = threads.list.count; i-- > 0;)
         live = procfs_is_zombie(threads.list.items[i]) ? live : threads.list.items[i];
     free(threads.list.items);
     return live;
 }
 
+static bool add_process(pid_t pid, struct pids *processes, struct pids *threads,
+                        struct error *error) {
+    return array_push(&processes->list, pid, error) && procfs_add_threads(pid, threads, error);
+}
+
 /* For kernels built without the `children` files. */
-static bool scan_all_processes(pid_t root, struct pids *threads, struct error *error) {
+static bool scan_all_processes(pid_t root, struct pids *processes, struct pids *threads,
+                               struct error *error) {
     struct pids all = {0};
     bool ok = add_entries("/proc", &all, error);
     for (size_t i = 0; ok && i < all.list.count; i++) {
         if (all.list.items[i] != root && procfs_descends_from(all.list.items[i], root))
-            ok = add_threads(all.list.items[i], threads, error);
+            ok = add_process(all.list.items[i], processes, threads, error);
     }
     free(all.list.items);
     return ok;
 }
 
-bool procfs_list_threads(pid_t pid, struct pids *threads, struct error *error) {
+static bool list_family(pid_t pid, struct pids *processes, struct pids *threads,
+                        struct error *error) {
     char path[64], children[65536];
-    threads->list.count = 0;
-    if (!add_threads(pid, threads, error))
+    processes->list.count = threads->list.count = 0;
+    if (!add_process(pid, processes, threads, error))
         return false;
     if (!read_small_file("/proc/thread-self/children", children, sizeof children))
-        return scan_all_processes(pid, threads, error);
+        return scan_all_processes(pid, processes, threads, error);
     for (size_t i = 0; i < threads->list.count; i++) {
         int thread = threads->list.items[i];
         text_set(path, "/proc/%d/task/%d/children", thread, thread);
         read_small_file(path, children, sizeof children);
         char *at = children;
         for (long child; (child = strtol(at, &at, 10)) > 0;) {
-            if (!add_threads((pid_t)child, threads, error))
+            if (!add_process((pid_t)child, processes, threads, error))
                 return false;
         }
     }
     return true;
+}
+
+bool procfs_list_threads(pid_t pid, struct pids *threads, struct error *error) {
+    struct pids processes = {0};
+    bool ok = list_family(pid, &processes, threads, error);
+    free(processes.list.items);
+    return ok;
+}
+
+bool procfs_list_processes(pid_t pid, struct pids *processes, struct error *error) {
+    struct pids threads = {0};
+    bool ok = list_family(pid, processes, &threads, error);
+    free(threads.list.items);
+    return ok;
 }

@@ -29,6 +29,10 @@ bool procfs_descends_from(pid_t pid, pid_t ancestor);
 
 /* Replaces the list with the threads of a process and of all its descendants. */
 bool procfs_list_threads(pid_t pid, struct pids *threads, struct error *error);
+/* The same with the processes themselves, each after its parent. */
+bool procfs_list_processes(pid_t pid, struct pids *processes, struct error *error);
+/* Appends the threads of this one process. */
+bool procfs_add_threads(pid_t pid, struct pids *threads, struct error *error);
 
 bool pids_contain(const struct pids *pids, pid_t pid);
 void pids_remove(struct pids *pids, pid_t pid);

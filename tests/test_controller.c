@@ -238,14 +238,14 @@ static void the_self_test_refuses_wrong_counters_and_separate_caches(void **stat
     struct self_test test;
     struct error error;
     (void)state;
-    assert_ok(self_test_run(&machine.machine, &test, &error));
+    assert_ok(self_test_run(&machine.machine, (struct self_test_leeway){0}, &test, &error));
     machine.unshared_to = UINT64_MAX;
-    assert_false(self_test_run(&machine.machine, &test, &error));
+    assert_false(self_test_run(&machine.machine, (struct self_test_leeway){0}, &test, &error));
     assert_contains(error.message, "do not share a cache");
     for (size_t i = 0; i < COUNT_OF(wrong); i++) {
         machine = scripted_machine();
         machine.counter_test = wrong[i];
-        assert_false(self_test_run(&machine.machine, &test, &error));
+        assert_false(self_test_run(&machine.machine, (struct self_test_leeway){0}, &test, &error));
     }
 }
 
@@ -287,11 +287,11 @@ a_slow_round_trip_passes_only_on_a_known_topology_or_if_lines_are_evicted(void *
     struct error error;
     machine.unshared_to = UINT64_MAX;
     machine.machine.topology_is_known = true;
-    assert_ok(self_test_run(&machine.machine, &test, &error));
+    assert_ok(self_test_run(&machine.machine, (struct self_test_leeway){0}, &test, &error));
 
     machine.machine.topology_is_known = false;
     machine.machine.is_guest = machine.evicts = true;
-    assert_ok(self_test_run(&machine.machine, &test, &error));
+    assert_ok(self_test_run(&machine.machine, (struct self_test_leeway){0}, &test, &error));
     drive(*state, &machine, defaults());
     assert_row(state, 0, STATUS_OK, "");
 }

@@ -37,7 +37,7 @@ static void only_the_threads_in_use_sweep_and_none_at_the_largest_size(void **st
     struct thread_reading first[3] = {0}, second[3] = {0};
     struct error error;
     (void)state;
-    struct pirate *pirate = pirate_new(&placement, NULL, &error);
+    struct pirate *pirate = pirate_new(&placement, NULL, 0, &error);
     assert_ok(pirate);
     pirate_resize(pirate, 6 * MIB, 2);
     sweep_until_each_has(pirate, 2, first, (uint64_t[]){200000, 200000});

@@ -58,7 +58,7 @@ static bool run_trial(struct trial *trial) {
     struct machine *machine = virtual_machine_new(
         &config, &trial->options, (struct target_source){open_pattern, succeeded, trial}, &error);
     assert_ok(machine);
-    bool passed = self_test_run(machine, &test, &trial->refusal);
+    bool passed = self_test_run(machine, (struct self_test_leeway){0}, &test, &trial->refusal);
     if (passed) {
         assert_ok(control(machine, &settings, NULL, &intervals, NULL, &outcome, &error) &&
                   curve_init(&curve, &settings.sizes, "virtual", &error) &&

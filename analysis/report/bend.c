@@ -9,6 +9,8 @@
 
 enum metric leading_metric(const struct curve *curve) {
     static const enum metric choices[] = {METRIC_CPI, METRIC_SLOWDOWN, METRIC_MISS_RATIO};
+    if (curve->is_by_pressure)
+        return METRIC_SLOWDOWN;
     for (size_t i = 0; i < COUNT_OF(choices); i++) {
         if (curve_has_metric(curve, choices[i]))
             return choices[i];
@@ -123,6 +125,8 @@ static void look_beyond(const struct evidence *evidence, const struct far_curve 
 struct bend bend_of(const struct subject *subject) {
     struct evidence evidence = evidence_of(&subject->result->curve);
     struct bend bend = {.kind = BEND_UNKNOWN};
+    if (subject->result->curve.is_by_pressure)
+        return bend;
     if (evidence.count >= 2)
         find_bend(&evidence, &bend);
     if (evidence.count)

@@ -24,7 +24,7 @@ static inline double evidence_value(const struct evidence *evidence, size_t inde
 }
 
 enum bend_kind {
-    BEND_UNKNOWN,    /* there are under two rows */
+    BEND_UNKNOWN,    /* there are under two rows, or the curve is by pressure */
     BEND_NONE,       /* the curve is flat */
     BEND_IN_NOISE,   /* it is not flat, but does not fall by more than its noise */
     BEND_FOUND,      /* it falls, and is flat from `bytes` on */

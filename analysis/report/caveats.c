@@ -82,11 +82,15 @@ static void check_machines(const struct comparison *comparison, struct caveats *
         check_simulated_machines(before, after, caveats);
     if (before->timing_revision && after->timing_revision &&
         before->timing_revision != after->timing_revision)
-        add(caveats, comparison->metric == COMPARED_CYCLES ? CAVEAT_INCOMPARABLE : CAVEAT_NOTE,
+        add(caveats,
+            comparison->metric == COMPARED_CYCLES || comparison->metric == COMPARED_WORK
+                ? CAVEAT_INCOMPARABLE
+                : CAVEAT_NOTE,
             "They come from releases whose out-of-order models differ, so their cycles are not "
             "comparable. Run the older one again.");
     if (!before->is_simulated && !after->is_simulated &&
-        (differ(before->cpu, after->cpu) || before->llc_bytes != after->llc_bytes))
+        (differ(before->cpu, after->cpu) || (before->llc_bytes != after->llc_bytes &&
+                                             !before->llc_was_probed && !after->llc_was_probed)))
         add(caveats, CAVEAT_INCOMPARABLE,
             "They were measured on different machines, %s with %s and %s with %s.",
             before->cpu ? before->cpu : "one", format_bytes(before->llc_bytes).text,
@@ -139,15 +143,19 @@ static void check_work(const struct subject *before, const struct subject *after
         add(caveats, CAVEAT_INCOMPARABLE,
             "The Target left processes running, whose work was not counted. Have it wait for "
             "them.");
-    if (differ(before->stretch, after->stretch))
-        add(caveats, CAVEAT_INCOMPARABLE, "They cover different parts of the run: %s and %s.",
-            before->stretch[0] ? before->stretch : "all of it",
-            after->stretch[0] ? after->stretch : "all of it");
     /* A function may have been renamed. */
     if (differ(before->region, after->region))
         add(caveats, CAVEAT_NOTE, "They count different parts of the run: %s and %s.",
             before->region ? before->region : "all of it",
             after->region ? after->region : "all of it");
+}
+
+static void check_amounts(const struct subject *before, const struct subject *after,
+                          struct caveats *caveats) {
+    if (differ(before->stretch, after->stretch))
+        add(caveats, CAVEAT_INCOMPARABLE, "They cover different parts of the run: %s and %s.",
+            before->stretch[0] ? before->stretch : "all of it",
+            after->stretch[0] ? after->stretch : "all of it");
     double more = ratio(instructions_run(after), instructions_run(before)) - 1;
     if ((before->has_pirate || after->has_pirate) && fabs(more) > 0.1)
         add(caveats, CAVEAT_NOTE,
@@ -185,7 +193,7 @@ static void check_sizes(const struct comparison *comparison,
     size_t untrusted = overall->by_trend[TREND_UNTRUSTED];
     list_sizes_missing(comparison->before, comparison->after, missing, sizeof missing);
     list_sizes_missing(comparison->after, comparison->before, missing, sizeof missing);
-    if (missing[0] && !comparison->only_bytes)
+    if (missing[0] && !comparison->has_only_size)
         add(caveats, CAVEAT_INCOMPLETE,
             "These sizes are not in both, and were not compared: %s. Measure both with the same "
             "--sizes, or name one with --size.",
@@ -203,7 +211,14 @@ void caveats_of(const struct comparison *comparison, struct caveats *caveats) {
     check_machines(comparison, caveats);
     check_threads(comparison->before, comparison->after, caveats);
     check_work(comparison->before, comparison->after, caveats);
-    check_pace(comparison->before, comparison->after, caveats);
+    if (comparison->metric != COMPARED_WORK) {
+        check_amounts(comparison->before, comparison->after, caveats);
+        check_pace(comparison->before, comparison->after, caveats);
+    } else if (!comparison->after->is_simulated && !comparison->repeat_count) {
+        add(caveats, CAVEAT_NOTE,
+            "A machine's speed drifts between runs, which their confidence intervals do not show. "
+            "Measure that with --noise; the slowdowns are not affected.");
+    }
     if (!caveats_find(caveats, CAVEAT_INCOMPARABLE))
         check_same_build(comparison, &overall, caveats);
     check_sizes(comparison, &overall, caveats);

@@ -3,9 +3,26 @@
 #include "analysis/report/noise.h"
 #include "common/text.h"
 
+#include <string.h>
+
 const char *compared_metric_name(enum compared_metric metric) {
     static const char *const names[] = {EACH_COMPARED_METRIC(CHOICE_NAME)};
     return names[metric];
+}
+
+const char *compared_metric_noun(enum compared_metric metric) {
+    return metric == COMPARED_WORK ? "nanoseconds" : compared_metric_name(metric);
+}
+
+static bool count_same_work(const struct subject *a, const struct subject *b) {
+    /* Each run may keep its count in a file of its own. */
+    return a->work_unit && b->work_unit &&
+           (strcmp(a->work_unit, b->work_unit) == 0 ||
+            (!strncmp(a->work_unit, "file:", 5) && !strncmp(b->work_unit, "file:", 5)));
+}
+
+enum compared_metric default_metric(const struct subject *before, const struct subject *after) {
+    return count_same_work(before, after) ? COMPARED_WORK : COMPARED_CYCLES;
 }
 
 const char *trend_name(enum trend trend) {
@@ -13,7 +30,8 @@ const char *trend_name(enum trend trend) {
     return names[trend];
 }
 
-static const enum role roles[] = {ROLE_CYCLES, ROLE_INSTRUCTIONS, ROLE_MISSES, ROLE_FETCHES};
+static const enum role roles[] = {ROLE_CYCLES, ROLE_INSTRUCTIONS, ROLE_MISSES, ROLE_FETCHES,
+                                  ROLE_CYCLES};
 
 struct compared_value {
     double value, ci95;
@@ -42,7 +60,9 @@ static struct compared_value time_of(const struct subject *subject, const struct
     struct ratio_sum seconds = {0};
     for (size_t i = 0; i < intervals->list.count; i++) {
         const struct interval *interval = &intervals->list.items[i];
-        if (interval->cache_bytes == row->cache_bytes && interval->verdict == VERDICT_KEPT)
+        if ((subject->result->curve.is_by_pressure ? interval->pirate_bytes
+                                                   : interval->cache_bytes) == row->cache_bytes &&
+            interval->verdict == VERDICT_KEPT)
             ratio_sum_add(&seconds, (double)min_u64(interval->wall_ns, interval->target_ns) / 1e9,
                           1);
     }
@@ -53,6 +73,10 @@ static struct compared_value time_of(const struct subject *subject, const struct
 static struct compared_value value_of(const struct comparison *comparison,
                                       const struct subject *subject, const struct row *row,
                                       enum compared_metric metric) {
+    if (metric == COMPARED_WORK)
+        return (struct compared_value){row->values[METRIC_NS_PER_WORK],
+                                       subject->has_pirate ? row->ci95[METRIC_NS_PER_WORK] : 0,
+                                       "per unit of work"};
     if (metric == COMPARED_CYCLES && comparison->before->times_whole_runs &&
         comparison->after->times_whole_runs)
         return time_of(subject, row);
@@ -74,8 +98,10 @@ enum mismatch comparison_mismatch(const struct comparison *comparison) {
     const struct subject *before = comparison->before, *after = comparison->after;
     if (before->exit_status != after->exit_status)
         return MISMATCH_EXIT_STATUS;
-    if (comparison->metric == COMPARED_CYCLES && have_other_timing(before, after))
+    if (roles[comparison->metric] == ROLE_CYCLES && have_other_timing(before, after))
         return MISMATCH_TIMING_MODEL;
+    if (comparison->metric == COMPARED_WORK)
+        return count_same_work(before, after) ? MISMATCH_NONE : MISMATCH_UNIT_OF_WORK;
     if ((before->has_pirate || after->has_pirate) &&
         !(before->times_whole_runs && after->times_whole_runs))
         return MISMATCH_NONE;
@@ -116,26 +142,41 @@ const char *comparison_noise_source(const struct comparison *comparison) {
                           : "the order of threads";
 }
 
+static double noise_of(const struct subject *subject, const struct row *row,
+                       enum compared_metric metric) {
+    double noise = noise_estimate(subject, row, roles[metric]);
+    return metric == COMPARED_WORK
+               ? noise / count_to_real(row->counts[ROLE_CYCLES]) * row->values[METRIC_NS_PER_WORK]
+               : noise;
+}
+
 bool comparison_at(const struct comparison *comparison, size_t index, enum compared_metric metric,
                    struct difference *difference) {
     const struct row *row = &comparison->after->result->curve.rows.items[index];
     const struct row *old = comparison_old_row(comparison, row);
-    if (!old || (comparison->only_bytes && row->cache_bytes != comparison->only_bytes))
+    if (!old || (comparison->has_only_size && row->cache_bytes != comparison->only_bytes) ||
+        (metric == COMPARED_WORK && comparison->metric != metric &&
+         !count_same_work(comparison->before, comparison->after)))
         return false;
     struct compared_value before = value_of(comparison, comparison->before, old, metric),
                           after = value_of(comparison, comparison->after, row, metric);
     bool has_pirate = comparison->before->has_pirate || comparison->after->has_pirate,
          is_estimated = !has_pirate && !comparison->repeat_count;
     double gap = after.value - before.value,
-           uncertainty =
-               comparison->repeat_count ? measured_noise(comparison, row->cache_bytes, metric)
-               : has_pirate             ? before.ci95 + after.ci95
-                            : hypot(noise_estimate(comparison->before, old, roles[metric]),
-                                    noise_estimate(comparison->after, row, roles[metric]));
+           uncertainty = comparison->repeat_count
+                             ? measured_noise(comparison, row->cache_bytes, metric)
+                         : has_pirate ? before.ci95 + after.ci95
+                                      : hypot(noise_of(comparison->before, old, metric),
+                                              noise_of(comparison->after, row, metric));
+    struct comparison own = *comparison;
+    own.metric = metric == COMPARED_WORK || comparison->metric == COMPARED_WORK
+                     ? metric
+                     : comparison->metric;
     bool is_trusted = old->status == STATUS_OK && row->status == STATUS_OK &&
-                      !isnan(gap + uncertainty) && comparison_mismatch(comparison) == MISMATCH_NONE;
+                      !isnan(gap + uncertainty) && comparison_mismatch(&own) == MISMATCH_NONE;
     bool is_same = fabs(gap) <= fmax(uncertainty, SIMULATION_NOISE * before.value);
     *difference = (struct difference){
+        .is_set = true,
         .cache_bytes = row->cache_bytes,
         .metric = metric,
         .unit = after.unit,
@@ -154,9 +195,9 @@ bool comparison_at(const struct comparison *comparison, size_t index, enum compa
 /* A change beyond the noise counts for more than a larger one within it. */
 static bool is_further(const struct difference *difference, const struct difference *end,
                        enum trend trend, double sign) {
-    return !end->cache_bytes || ((difference->trend == trend) == (end->trend == trend)
-                                     ? sign * difference->change > sign * end->change
-                                     : difference->trend == trend);
+    return !end->is_set || ((difference->trend == trend) == (end->trend == trend)
+                                ? sign * difference->change > sign * end->change
+                                : difference->trend == trend);
 }
 
 static void widen_range(struct overall_difference *overall, const struct difference *difference) {
@@ -195,7 +236,9 @@ void comparison_write(const struct comparison *comparison, FILE *out) {
     const char *const trends[] = {trend_name(TREND_UNTRUSTED), trend_name(TREND_SAME),
                                   trend_name(TREND_BETTER), trend_name(TREND_WORSE), NULL};
     const struct column items[] = {
-        COUNT_COLUMN("cache_bytes", AT(cache_bytes)),
+        COUNT_COLUMN(comparison->after->result->curve.is_by_pressure ? "pirate_bytes"
+                                                                     : "cache_bytes",
+                     AT(cache_bytes)),
         CHOICE_COLUMN("metric", AT(metric), metrics),
         STRING_COLUMN("unit", AT(unit)),
         {.name = "before", .type = COLUMN_REAL, .offset = AT(before), .format = "%.15g"},

@@ -9,7 +9,8 @@
 
 /* X(identifier, name) */
 #define EACH_COMPARED_METRIC(X)                                                                    \
-    X(CYCLES, "cycles") X(INSTRUCTIONS, "instructions") X(MISSES, "misses") X(FETCHES, "fetches")
+    X(CYCLES, "cycles")                                                                            \
+    X(INSTRUCTIONS, "instructions") X(MISSES, "misses") X(FETCHES, "fetches") X(WORK, "work")
 #define COMPARED_METRIC(identifier, name) COMPARED_##identifier,
 enum compared_metric { EACH_COMPARED_METRIC(COMPARED_METRIC) COMPARED_METRICS };
 
@@ -21,7 +22,8 @@ enum compared_metric { EACH_COMPARED_METRIC(COMPARED_METRIC) COMPARED_METRICS };
 enum trend { TREND_UNTRUSTED, TREND_SAME, TREND_BETTER, TREND_WORSE, TRENDS };
 
 struct difference {
-    uint64_t cache_bytes;
+    bool is_set;
+    uint64_t cache_bytes; /* by pressure, the Pirate's */
     enum compared_metric metric;
     const char *unit; /* "total", "per instruction" and so on */
     double before, after;
@@ -37,13 +39,18 @@ struct difference {
 struct comparison {
     const struct subject *before, *after;
     enum compared_metric metric;
-    uint64_t only_bytes; /* the one size to compare, or 0 for all that the two have in common */
+    bool has_only_size; /* otherwise all that the two have in common are compared */
+    uint64_t only_bytes;
     /* Further runs of the build in `before`: none, or at least two. Their spread is the noise. */
     const struct subject *repeats;
     size_t repeat_count;
 };
 
 const char *compared_metric_name(enum compared_metric metric);
+/* What a sentence calls it. */
+const char *compared_metric_noun(enum compared_metric metric);
+/* The time per unit where both count the same work, or else the cycles. */
+enum compared_metric default_metric(const struct subject *before, const struct subject *after);
 const char *trend_name(enum trend trend);
 
 /* Why the two results would differ whatever the program does. The last two
@@ -52,6 +59,7 @@ enum mismatch {
     MISMATCH_NONE,
     MISMATCH_EXIT_STATUS,
     MISMATCH_TIMING_MODEL,
+    MISMATCH_UNIT_OF_WORK,
     MISMATCH_TIMED_STRETCH,
     MISMATCH_PART_AND_WHOLE
 };

@@ -1,5 +1,6 @@
 #include "analysis/report/findings.h"
 
+#include "analysis/report/pressure_findings.h"
 #include "common/text.h"
 #include "common/units.h"
 
@@ -34,6 +35,8 @@ static void describe_source(const struct subject *subject, struct findings *find
 /* People who want the curve of an L1 or a TLB get that of an LLC behind other caches. */
 static void describe_misuse(const struct subject *subject, struct findings *findings) {
     const struct curve *curve = &subject->result->curve;
+    if (curve->is_by_pressure)
+        return;
     if (subject->private_bytes && subject->line_bytes >= SMALLEST_PAGE_BYTES)
         text_set(findings->misuse,
                  "With lines as large as pages this is still a hierarchy of caches, and no TLB. "
@@ -318,6 +321,45 @@ static void describe_model(const struct evidence *evidence, const struct subject
             size_at(evidence, worst_at).text);
 }
 
+static struct label format_time(double ns) {
+    struct label time;
+    text_set(time.text, "%.3g %s",
+             ns < 999.5    ? ns
+             : ns < 999500 ? ns / 1e3
+                           : ns / 1e6,
+             ns < 999.5    ? "ns"
+             : ns < 999500 ? "us"
+                           : "ms");
+    return time;
+}
+
+static void describe_work(const struct subject *subject, struct findings *findings) {
+    const struct curve *curve = &subject->result->curve;
+    const struct row *row = &curve->rows.items[curve_reference_index(curve)];
+    if (row->work == 0)
+        text_set(findings->work, "--work %.80s did not move, so there is no time per unit.",
+                 subject->work_unit ? subject->work_unit : "");
+    if (!subject->work_unit || isnan(row->values[METRIC_NS_PER_WORK]))
+        return;
+    text_set(findings->work, "With %s, one unit of --work %.80s takes %s of %sCPU time",
+             size_in_words(subject, row->cache_bytes).text, subject->work_unit,
+             format_time(row->values[METRIC_NS_PER_WORK]).text,
+             subject->is_simulated ? "modelled " : "");
+    if (!isnan(row->kernel_share))
+        text_append(findings->work, sizeof findings->work, ", ", "%.0f%% of it in the kernel",
+                    100 * row->kernel_share);
+    text_append(findings->work, sizeof findings->work, "", "%s.",
+                subject->is_simulated ? ", without the kernel's" : "");
+}
+
+static void describe_rounds(const struct subject *subject, struct findings *findings) {
+    if (subject->sound_tests < subject->sharing_tests)
+        text_set(findings->rounds,
+                 "The two sides were two cores of one LLC in %" PRIu64 " of %" PRIu64
+                 " tests; only intervals between two such tests are used.",
+                 subject->sound_tests, subject->sharing_tests);
+}
+
 static void describe_trust(const struct curve *curve, struct findings *findings) {
     size_t by_status[STATUS_UNVERIFIED + 1] = {0};
     char counts[128] = "";
@@ -345,6 +387,12 @@ struct findings findings_of(const struct subject *subject) {
     describe_timing(subject, &findings);
     describe_threads(subject, &findings);
     describe_trust(curve, &findings);
+    describe_work(subject, &findings);
+    describe_rounds(subject, &findings);
+    if (curve->is_by_pressure) {
+        describe_pressure(&evidence, &findings);
+        return findings;
+    }
     if (evidence.count >= 2) {
         describe_bend(&evidence, &bend, &findings);
         describe_cost(&evidence, subject, &findings);

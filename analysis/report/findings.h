@@ -14,12 +14,15 @@ struct findings {
     char machine[SENTENCE_BYTES];   /* that a machine nearer to the user's can be had */
     char threads[SENTENCE_BYTES];   /* how many ran, and on how many cores */
     char coherence[SENTENCE_BYTES]; /* that cores take lines from each other, if they often do */
-    char bend[SENTENCE_BYTES];      /* how much cache the program needs */
-    char beyond[SENTENCE_BYTES];    /* that a larger cache than any of the curve's would help */
-    char usable[SENTENCE_BYTES];    /* how it does with the cache that this host leaves it */
-    char kernel[SENTENCE_BYTES];    /* that system calls, which are not simulated, are many */
-    char cost[SENTENCE_BYTES];      /* what the smallest size costs, against the largest */
-    char totals[SENTENCE_BYTES];    /* of instructions, cycles and misses */
+    char bend[SENTENCE_BYTES]; /* how much cache the program needs, or how much a neighbour slows it
+                                */
+    char beyond[SENTENCE_BYTES]; /* that a larger cache than any of the curve's would help */
+    char usable[SENTENCE_BYTES]; /* how it does with the cache that this host leaves it */
+    char kernel[SENTENCE_BYTES]; /* that system calls, which are not simulated, are many */
+    char cost[SENTENCE_BYTES];   /* what the smallest size costs, against the largest */
+    char totals[SENTENCE_BYTES]; /* of instructions, cycles and misses */
+    char work[SENTENCE_BYTES];   /* the time of a unit */
+    char rounds[SENTENCE_BYTES]; /* how often a VM let the two sides share a cache */
     struct causes causes;
     char names[SENTENCE_BYTES];    /* why some code or data has no name */
     char prefetch[SENTENCE_BYTES]; /* how much memory traffic prefetching hides */

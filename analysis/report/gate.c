@@ -34,7 +34,7 @@ static struct rises rises_over(const struct comparison *comparison, double limit
 }
 
 bool gate_pass(const struct comparison *comparison, double limit, struct error *error) {
-    const char *metric = compared_metric_name(comparison->metric), *why;
+    const char *metric = compared_metric_noun(comparison->metric), *why;
     struct overall_difference overall = comparison_overall(comparison);
     struct caveats caveats;
     caveats_of(comparison, &caveats);
@@ -44,16 +44,16 @@ bool gate_pass(const struct comparison *comparison, double limit, struct error *
         return fail(error, UNCHECKED ", since no size has %s that can be trusted in both results",
                     metric);
     struct rises rises = rises_over(comparison, limit);
-    if (rises.sure.cache_bytes) {
+    if (rises.sure.is_set) {
         error_set(error, ERROR_WORSE, "with %s, %s rose by %.2f%%, and --fail-above allows %g%%",
-                  format_bytes(rises.sure.cache_bytes).text, metric, 100 * rises.sure.change,
-                  100 * limit);
+                  size_in_words(comparison->after, rises.sure.cache_bytes).text, metric,
+                  100 * rises.sure.change, 100 * limit);
         return false;
     }
     if ((why = caveats_find(&caveats, CAVEAT_INCOMPLETE)))
         return fail(error, UNCHECKED ". %s", why);
     struct difference doubtful = rises.doubtful;
-    return !doubtful.cache_bytes ||
+    return !doubtful.is_set ||
            fail(error,
                 UNCHECKED ". With %s, %s rose by %.2f%%, but %s alone may change them by %.1f%%. "
                           "Measure that noise with --noise, or raise the limit",
@@ -63,7 +63,8 @@ bool gate_pass(const struct comparison *comparison, double limit, struct error *
 
 bool gate_check_repeat(const struct subject *first, const struct subject *run,
                        struct error *error) {
-    struct comparison comparison = {.before = first, .after = run};
+    struct comparison comparison = {
+        .before = first, .after = run, .metric = default_metric(first, run)};
     struct caveats caveats;
     caveats_of(&comparison, &caveats);
     const char *why = caveats_find(&caveats, CAVEAT_INCOMPARABLE);

@@ -62,14 +62,13 @@ void gnuplot_text(FILE *script, const char *text, size_t most_characters) {
 
 void gnuplot_size_axis(FILE *script, char axis, double least, double most) {
     double unit = (double)(most >= 16.0 * GIB ? GIB : most >= 2.0 * MIB ? MIB : KIB);
-    fprintf(script,
-            "size(bytes) = bytes / %.0f.0\nset %clabel 'Cache size (%siB)'\nset format %c '%%g'\n",
-            unit, axis,
+    fprintf(script, "size(bytes) = bytes / %.0f.0\nset %clabel '%s (%siB)'\nset format %c '%%g'\n",
+            unit, axis, least > 0 ? "Cache size" : "Size of the Pirate",
             unit == GIB   ? "G"
             : unit == MIB ? "M"
                           : "K",
             axis);
-    if (most > 40 * least)
+    if (least > 0 && most > 40 * least)
         fprintf(script, "set logscale %c 2\nset %ctics %d\nset %crange [%g:%g]\n", axis, axis,
                 most > 300 * least ? 8 : 4, axis, least / unit / 1.2, most / unit * 1.2);
     else

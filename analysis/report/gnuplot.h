@@ -19,8 +19,9 @@ void gnuplot_begin(FILE *script, int width, int height);
  * over `most_characters` is cut, and ends in "...". */
 void gnuplot_text(FILE *script, const char *text, size_t most_characters);
 
-/* Sets up `axis`, 'x' or 'y', for cache sizes from `least` to `most` bytes. It also defines the
- * gnuplot function size(bytes), which converts a size to the axis's unit. */
+/* Sets up `axis`, 'x' or 'y', for cache sizes from `least` to `most` bytes, or from 0 for the
+ * Pirate's sizes. It also defines the gnuplot function size(bytes), which converts a size to the
+ * axis's unit. */
 void gnuplot_size_axis(FILE *script, char axis, double least, double most);
 
 /* Draws a dotted line at a size on such an x axis. `label` must be plain words, and starts at

@@ -37,9 +37,11 @@ char *put_panels(const struct overlay *overlay, const char **rest, FILE *out,
     fprintf(out,
             "</div>\n<p class=\"aside\">Sizes that cannot be trusted have hollow points%s. A band, "
             "where there is one, "
-            "is a 95%% confidence interval. An upright dotted line marks where a curve turns "
-            "flat.</p>\n",
-            overlay->count == 1 ? " on grey" : "");
+            "is a 95%% confidence interval.%s</p>\n",
+            overlay->count == 1 ? " on grey" : "",
+            overlay->subjects->result->curve.is_by_pressure
+                ? ""
+                : " An upright dotted line marks where a curve turns flat.");
     return pictures;
 }
 
@@ -86,6 +88,7 @@ void put_settings(const struct subject *subject, FILE *out) {
     text_set(text, "%" PRIu64 ", on %" PRIu64 " core%s", subject->threads, subject->cores,
              subject->cores > 1 ? "s" : "");
     put_setting("Threads", subject->threads ? text : "", out);
+    put_setting("Unit of work", subject->work_unit, out);
     put_setting("Region", subject->region, out);
     fputs("</table>\n<details><summary>All of " RUN_FILE "</summary>\n", out);
     html_json(out, subject->result->run);

@@ -6,20 +6,24 @@
 
 #include <string.h>
 
-enum { PANEL_WIDTH = 430, PANEL_HEIGHT = 340, MOST_TIMELINE_POINTS = 1500 };
+enum { PANEL_WIDTH = 430, PANEL_HEIGHT = 340, MOST_PANELS = 4, MOST_TIMELINE_POINTS = 1500 };
 
 struct panel {
     enum metric metric, second; /* the second is METRIC_COUNT where there is none */
-    const char *label;
+    const char *label, *title;
     bool is_modelled; /* on a simulated machine, the metric comes from the CPI model */
 };
 
 static const struct {
     const char *column, *title;
-    int scale;
-} metrics[] = {{"cpi", "CPI", 1},           {"bandwidth_gb_s", "bandwidth", 1},
-               {"miss_ratio", "miss", 100}, {"fetch_ratio", "fetch", 100},
-               {"mpki", "MPKI", 1},         {"slowdown", "slowdown", 1}};
+    double scale;
+} metrics[METRIC_COUNT] = {[METRIC_CPI] = {"cpi", "CPI", 1},
+                           [METRIC_BANDWIDTH] = {"bandwidth_gb_s", "bandwidth", 1},
+                           [METRIC_MISS_RATIO] = {"miss_ratio", "miss", 100},
+                           [METRIC_FETCH_RATIO] = {"fetch_ratio", "fetch", 100},
+                           [METRIC_NS_PER_WORK] = {"ns_per_work", "time", 1},
+                           [METRIC_SLOWDOWN] = {"slowdown", "slowdown", 1},
+                           [METRIC_HELD_BYTES] = {"held_bytes", "held", 1.0 / MIB}};
 
 const char *result_colour(size_t index) {
     return index < MOST_DETAILED ? plot_colour(index) : "#c4c4c4";
@@ -33,36 +37,44 @@ static bool any_has(const struct overlay *overlay, enum metric metric) {
     return false;
 }
 
-/* Chooses the panels for which some result has data, and returns their number. Slowdown is shown
- * only if some result has no CPI. With no data at all, an empty CPI panel is chosen. */
-static size_t choose_panels(const struct overlay *overlay, struct panel panels[4]) {
+static bool is_by_pressure(const struct overlay *overlay) {
+    return overlay->subjects->result->curve.is_by_pressure;
+}
+
+/* Chooses the first panels for which some result has data, and returns their number. By cache size,
+ * the slowdown is shown only if some result has no CPI. With no data at all, an empty panel is
+ * chosen. */
+static size_t choose_panels(const struct overlay *overlay, struct panel panels[MOST_PANELS]) {
     static const struct panel all[] = {
-        {METRIC_CPI, METRIC_COUNT, "Cycles per instruction", true},
-        {METRIC_SLOWDOWN, METRIC_COUNT, "Slowdown (x)", true},
-        {METRIC_BANDWIDTH, METRIC_COUNT, "Bandwidth (GB/s)", true},
-        {METRIC_MISS_RATIO, METRIC_FETCH_RATIO, "Share of accesses (%)", false}};
+        {METRIC_SLOWDOWN, METRIC_COUNT, "Slowdown (x)", "Slowdown", true},
+        {METRIC_CPI, METRIC_COUNT, "Cycles per instruction", "CPI", true},
+        {METRIC_NS_PER_WORK, METRIC_COUNT, "CPU time (ns)", "Time per unit of work", true},
+        {METRIC_HELD_BYTES, METRIC_COUNT, "Held (MiB)", "What the Pirate held", false},
+        {METRIC_BANDWIDTH, METRIC_COUNT, "Bandwidth (GB/s)", "Memory bandwidth", true},
+        {METRIC_MISS_RATIO, METRIC_FETCH_RATIO, "Share of accesses (%)", NULL, false}};
     size_t count = 0;
-    bool lacks_cpi = false;
+    bool needs_slowdown = is_by_pressure(overlay);
     for (size_t i = 0; i < overlay->count; i++)
-        lacks_cpi |= !curve_has_metric(&overlay->subjects[i].result->curve, METRIC_CPI);
-    for (size_t i = 0; i < COUNT_OF(all); i++) {
+        needs_slowdown |= !curve_has_metric(&overlay->subjects[i].result->curve, METRIC_CPI);
+    for (size_t i = 0; i < COUNT_OF(all) && count < MOST_PANELS; i++) {
         if ((any_has(overlay, all[i].metric) || any_has(overlay, all[i].second)) &&
-            (all[i].metric != METRIC_SLOWDOWN || lacks_cpi))
+            (all[i].metric != METRIC_SLOWDOWN || needs_slowdown))
             panels[count++] = all[i];
     }
     if (!count)
-        panels[count++] = all[0];
+        panels[count++] = all[!is_by_pressure(overlay)];
     return count;
 }
 
 size_t plot_panel_count(const struct overlay *overlay) {
-    struct panel panels[4];
+    struct panel panels[MOST_PANELS];
     return choose_panels(overlay, panels);
 }
 
 static void write_data(const struct overlay *overlay, FILE *script) {
-    const struct extra_events none = {0};
-    struct columns all = curve_columns(&none), columns = {.record_bytes = all.record_bytes};
+    struct columns all = curve_file_columns(
+                       &(struct curve){.is_by_pressure = is_by_pressure(overlay)}),
+                   columns = {.record_bytes = all.record_bytes};
     for (size_t i = 0; i < all.count; i++) {
         if (all.items[i].type != COLUMN_TEXT)
             columns.items[columns.count++] = all.items[i];
@@ -98,8 +110,10 @@ static void write_setup(const struct overlay *overlay, FILE *script) {
         most = fmax(most, (double)curve->rows.items[curve->rows.count - 1].cache_bytes);
     }
     gnuplot_size_axis(script, 'x', least, most);
-    fputs("x(unused) = size(column('cache_bytes'))\n"
-          "cell(name) = strlen(strcol(name)) ? column(name) : NaN\n"
+    fprintf(script, "x(unused) = size(column('%s'))\n",
+            is_by_pressure(overlay) ? "pirate_bytes" : "cache_bytes");
+    fputs("cell(name) = strlen(strcol(name)) ? column(name) : NaN\n"
+          "margin(name) = strlen(strcol(name . '_ci95')) ? column(name . '_ci95') : 0\n"
           "trusted(unused) = strcol('status') eq 'ok'\n"
           "set y2range [0:1]\n"
           "set boxwidth 1 relative\n",
@@ -119,23 +133,23 @@ static bool has_confidence(const struct curve *curve, enum metric metric) {
 static void write_line(const struct curve *curve, size_t index, enum metric metric,
                        const char *colour, int dashes, const char *title, FILE *script) {
     const char *name = metrics[metric].column;
-    int scale = metrics[metric].scale;
+    double scale = metrics[metric].scale;
     if (!curve_has_metric(curve, metric))
         return;
     if (has_confidence(curve, metric))
         fprintf(
             script,
-            ", \\\n  data%zu using (x(0)):(%d * (cell('%s') - cell('%s_ci95'))):(%d * (cell('%s') "
-            "+ cell('%s_ci95'))) \\\n"
+            ", \\\n  data%zu using (x(0)):(%g * (cell('%s') - margin('%s'))):(%g * (cell('%s') "
+            "+ margin('%s'))) \\\n"
             "    with filledcurves fillcolor '%s' fillstyle transparent solid 0.2 noborder notitle",
             index, scale, name, name, scale, name, name, colour);
     fprintf(script,
-            ", \\\n  data%zu using (x(0)):(%d * cell('%s')) with lines linewidth 2 dashtype %d "
+            ", \\\n  data%zu using (x(0)):(%g * cell('%s')) with lines linewidth 2 dashtype %d "
             "linecolor '%s' title ",
             index, scale, name, dashes, colour);
     gnuplot_text(script, title ? title : "", 36);
     fprintf(script,
-            ", \\\n  data%zu using (x(0)):(%d * cell('%s')):(trusted(0) ? 7 : 6) with points "
+            ", \\\n  data%zu using (x(0)):(%g * cell('%s')):(trusted(0) ? 7 : 6) with points "
             "pointtype variable pointsize 0.55 linecolor '%s' notitle",
             index, scale, name, colour);
 }
@@ -161,6 +175,12 @@ static void write_range(const struct overlay *overlay, const struct panel *panel
                   : overlay->count > 1            ? overlay->count
                   : panel->second != METRIC_COUNT ? 3
                                                   : 1;
+    /* A slowdown of a few percent would not show on an axis from 0. */
+    if (panel->metric == METRIC_SLOWDOWN && is_by_pressure(overlay)) {
+        fprintf(script, "set yrange [*<0.98:%.3g<*]\n",
+                1 + fmax(top - 1, 0.1) * (1.05 + 0.1 * (double)keys));
+        return;
+    }
     fprintf(script, "set yrange [0:%.3g<*]\n",
             top > 0 ? top * metrics[panel->metric].scale * (1.05 + 0.1 * (double)keys) : 1);
 }
@@ -173,12 +193,10 @@ static void write_panel(const struct overlay *overlay, const struct panel *panel
         all_simulated &= overlay->subjects[i].is_simulated;
     }
     fprintf(script, "\nset ylabel '%s'\nset title '%s%s%s'\n", panel->label,
-            has_second                         ? (is_alone                         ? "Miss and fetch ratio"
-                                                  : overlay->count > MOST_DETAILED ? "Miss ratio"
-                                                                                   : "Miss and (dotted) fetch ratio")
-            : panel->metric == METRIC_CPI      ? "CPI"
-            : panel->metric == METRIC_SLOWDOWN ? "Slowdown"
-                                               : "Memory bandwidth",
+            has_second ? (is_alone                         ? "Miss and fetch ratio"
+                          : overlay->count > MOST_DETAILED ? "Miss ratio"
+                                                           : "Miss and (dotted) fetch ratio")
+                       : panel->title,
             !any_simulated  ? ""
             : all_simulated ? ", "
                             : ", partly ",
@@ -194,7 +212,7 @@ static void write_panel(const struct overlay *overlay, const struct panel *panel
     for (size_t i = MOST_DETAILED; i < overlay->count; i++) {
         if (curve_has_metric(&overlay->subjects[i].result->curve, panel->metric))
             fprintf(script,
-                    ", \\\n  data%zu using (x(0)):(%d * cell('%s')) with lines linewidth 0.7 "
+                    ", \\\n  data%zu using (x(0)):(%g * cell('%s')) with lines linewidth 0.7 "
                     "linecolor '%s' notitle",
                     i, metrics[panel->metric].scale, metrics[panel->metric].column,
                     result_colour(i));
@@ -220,7 +238,7 @@ static void write_panel(const struct overlay *overlay, const struct panel *panel
 static void write_figure(const struct subject *subject, bool from_file, FILE *script) {
     const struct result *result = subject->result;
     struct overlay overlay = {subject, NULL, 1};
-    struct panel panels[4];
+    struct panel panels[MOST_PANELS];
     size_t count = choose_panels(&overlay, panels);
     char title[1024];
     bool all_trusted = true;
@@ -228,7 +246,8 @@ static void write_figure(const struct subject *subject, bool from_file, FILE *sc
         all_trusted &= result->curve.rows.items[i].status == STATUS_OK;
     gnuplot_begin(script, (int)max_u64(count * PANEL_WIDTH, 640), PANEL_HEIGHT + 40);
     if (from_file)
-        fputs("set output '" PICTURE_FILE "'\ndata0 = '" CURVE_FILE "'\n", script);
+        fprintf(script, "set output '%s'\ndata0 = '%s'\n", curve_files_of(&result->curve).picture,
+                curve_files_of(&result->curve).table);
     else
         write_data(&overlay, script);
     write_setup(&overlay, script);
@@ -244,9 +263,9 @@ static void write_figure(const struct subject *subject, bool from_file, FILE *sc
 }
 
 void plot_script(const void *context, FILE *script) {
-    fputs("# Draws " PICTURE_FILE " from " CURVE_FILE ". In this folder, run: gnuplot " SCRIPT_FILE
-          "\n",
-          script);
+    struct curve_files files = curve_files_of(&((const struct subject *)context)->result->curve);
+    fprintf(script, "# Draws %s from %s. In this folder, run: gnuplot %s\n", files.picture,
+            files.table, files.script);
     write_figure(context, true, script);
 }
 
@@ -270,8 +289,10 @@ static void write_timeline(const struct subject *subject, FILE *script) {
          * sizes. The odd factor makes the step uneven. */
         owed += MOST_TIMELINE_POINTS * 0.9871 / (double)intervals->list.count;
         if (owed >= 1)
-            fprintf(script, "%.6f,%.0f,%d\n", end_s - (double)interval->wall_ns / 2e9,
-                    (double)interval->cache_bytes, (int)interval->verdict);
+            fprintf(
+                script, "%.6f,%.0f,%d\n", end_s - (double)interval->wall_ns / 2e9,
+                (double)(curve->is_by_pressure ? interval->pirate_bytes : interval->cache_bytes),
+                (int)interval->verdict);
         owed -= floor(owed);
     }
     fputs("END\nunset output\nreset\n", script);
@@ -292,7 +313,7 @@ static void write_timeline(const struct subject *subject, FILE *script) {
 
 void plot_panels(const void *context, FILE *script) {
     const struct overlay *overlay = context;
-    struct panel panels[4];
+    struct panel panels[MOST_PANELS];
     size_t count = choose_panels(overlay, panels);
     gnuplot_begin(script, PANEL_WIDTH, PANEL_HEIGHT);
     write_data(overlay, script);

@@ -14,13 +14,26 @@ enum { MOST_REASONS = 8 };
 
 static void put_findings(const struct subject *subject, const struct findings *findings,
                          FILE *out) {
-    const char *sentences[] = {
-        findings->ending,      findings->stretch,          findings->misuse,
-        findings->bend,        findings->beyond,           findings->usable,
-        findings->cost,        findings->totals,           findings->causes.code,
-        findings->causes.data, findings->causes.conflicts, findings->threads,
-        findings->coherence,   findings->kernel,           findings->prefetch,
-        findings->model,       findings->timing,           findings->trust};
+    const char *sentences[] = {findings->ending,
+                               findings->stretch,
+                               findings->misuse,
+                               findings->bend,
+                               findings->beyond,
+                               findings->usable,
+                               findings->cost,
+                               findings->totals,
+                               findings->work,
+                               findings->rounds,
+                               findings->causes.code,
+                               findings->causes.data,
+                               findings->causes.conflicts,
+                               findings->threads,
+                               findings->coherence,
+                               findings->kernel,
+                               findings->prefetch,
+                               findings->model,
+                               findings->timing,
+                               findings->trust};
     put_origin(subject, findings->source, out);
     fputs("<ul>\n", out);
     if (!curve_has_numbers(&subject->result->curve))
@@ -32,19 +45,42 @@ static void put_findings(const struct subject *subject, const struct findings *f
 
 static void put_table(const struct curve *curve, FILE *out) {
     fputs("<h2>The curve</h2>\n", out);
-    html_begin_table(out,
-                     "Cache|Status|CPI|Slowdown|GB/s|Miss ratio|Fetch ratio|StatStack|MPKI|<Note");
+    const struct {
+        enum metric metric;
+        const char *heading, *format;
+        double scale;
+    } columns[] = {{METRIC_CPI, "CPI", "%.3f", 1},
+                   {METRIC_SLOWDOWN, "Slowdown", "%.3f", 1},
+                   {METRIC_NS_PER_WORK, "ns a unit", "%.4g", 1},
+                   {METRIC_HELD_BYTES, "Held (MiB)", "%.1f", 1.0 / MIB},
+                   {METRIC_BANDWIDTH, "GB/s", "%.3f", 1},
+                   {METRIC_MISS_RATIO, "Miss ratio", "%.3f%%", 100},
+                   {METRIC_FETCH_RATIO, "Fetch ratio", "%.3f%%", 100},
+                   {METRIC_MPKI, "MPKI", "%.3f", 1}};
+    bool has_statstack = !isnan(curve->rows.items[0].statstack_miss_ratio);
+    char headings[256];
+    text_set(headings, "%s|Status", curve->is_by_pressure ? "Pirate" : "Cache");
+    for (size_t i = 0; i < COUNT_OF(columns); i++) {
+        if (curve_has_metric(curve, columns[i].metric))
+            text_append(headings, sizeof headings, "|", "%s%s", columns[i].heading,
+                        columns[i].metric == METRIC_SLOWDOWN && curve->is_by_pressure ? "|+/-"
+                                                                                      : "");
+    }
+    text_append(headings, sizeof headings, "|", "%s<Note", has_statstack ? "StatStack|" : "");
+    html_begin_table(out, headings);
     for (const struct row *row = curve->rows.items; row < curve->rows.items + curve->rows.count;
          row++) {
         begin_size_row(row->cache_bytes, row->status == STATUS_OK, out);
         html_element(out, "td", status_name(row->status));
-        html_number(out, "%.3f", row->values[METRIC_CPI]);
-        html_number(out, "%.3f", row->values[METRIC_SLOWDOWN]);
-        html_number(out, "%.3f", row->values[METRIC_BANDWIDTH]);
-        html_number(out, "%.3f%%", 100 * row->values[METRIC_MISS_RATIO]);
-        html_number(out, "%.3f%%", 100 * row->values[METRIC_FETCH_RATIO]);
-        html_number(out, "%.3f%%", 100 * row->statstack_miss_ratio);
-        html_number(out, "%.3f", row->values[METRIC_MPKI]);
+        for (size_t i = 0; i < COUNT_OF(columns); i++) {
+            if (!curve_has_metric(curve, columns[i].metric))
+                continue;
+            html_number(out, columns[i].format, columns[i].scale * row->values[columns[i].metric]);
+            if (columns[i].metric == METRIC_SLOWDOWN && curve->is_by_pressure)
+                html_number(out, "%.3f", row->ci95[METRIC_SLOWDOWN]);
+        }
+        if (has_statstack)
+            html_number(out, "%.3f%%", 100 * row->statstack_miss_ratio);
         html_element(out, "td class=\"text\"", row->note);
         fputs("</tr>\n", out);
     }
@@ -94,9 +130,11 @@ void report_write(const struct subject *subject, const struct profile *profile, 
     struct overlay overlay = {subject, NULL, 1};
     const char *timeline;
     char title[256];
-    text_set(title, "Cache curves: %.200s", result_command(result));
+    const char *heading =
+        result->curve.is_by_pressure ? "Slowdown beside a neighbour" : "Cache curves";
+    text_set(title, "%s: %.200s", heading, result_command(result));
     html_begin_page(out, title);
-    fputs("<h1>Cache curves</h1>\n<p>", out);
+    fprintf(out, "<h1>%s</h1>\n<p>", heading);
     html_element(out, "code", result_command(result));
     fputs("</p>\n", out);
     put_findings(subject, &findings, out);
@@ -114,7 +152,8 @@ void report_write(const struct subject *subject, const struct profile *profile, 
 bool report_save_in_folder(const struct subject *subject, const struct profile *profile,
                            const char *folder, struct drawing *drawing, struct error *error) {
     struct output output;
-    if (!output_open(&output, path_join(folder, SCRIPT_FILE).text, error))
+    struct curve_files files = curve_files_of(&subject->result->curve);
+    if (!output_open(&output, path_join(folder, files.script).text, error))
         return false;
     plot_script(subject, output.stream);
     if (!output_commit(&output, error) ||
@@ -122,7 +161,7 @@ bool report_save_in_folder(const struct subject *subject, const struct profile *
         return false;
     report_write(subject, profile, output.stream, drawing);
     drawing->drawn =
-        drawing->drawn && gnuplot_save(plot_picture, subject, path_join(folder, PICTURE_FILE).text,
+        drawing->drawn && gnuplot_save(plot_picture, subject, path_join(folder, files.picture).text,
                                        &drawing->problem);
     return output_commit(&output, error);
 }

@@ -27,6 +27,6 @@ void report_write_comparison(const struct subject *subjects, size_t count, FILE 
  * the same last part. */
 const char *result_label(const struct subject *subjects, size_t count, size_t index);
 
-/* Writes report.html, curve.gp and curve.svg. */
+/* Writes report.html, and the curve's picture with its script. */
 bool report_save_in_folder(const struct subject *subject, const struct profile *profile,
                            const char *folder, struct drawing *drawing, struct error *error);

@@ -18,8 +18,10 @@ const char *result_label(const struct subject *subjects, size_t count, size_t in
 }
 
 static struct comparison against_first(const struct overlay *overlay, size_t index) {
-    return (struct comparison){
-        .before = overlay->subjects, .after = &overlay->subjects[index], .metric = COMPARED_CYCLES};
+    return (struct comparison){.before = overlay->subjects,
+                               .after = &overlay->subjects[index],
+                               .metric =
+                                   default_metric(overlay->subjects, &overlay->subjects[index])};
 }
 
 static void put_verdict(const struct overlay *overlay, size_t index, FILE *out) {
@@ -79,7 +81,7 @@ static void put_result_row(const struct overlay *overlay, size_t index, FILE *ou
     struct difference most = {.change = NAN};
     char text[64];
     if (index && overall.sizes > overall.by_trend[TREND_UNTRUSTED])
-        comparison_at(&comparison, overall.focus, COMPARED_CYCLES, &most);
+        comparison_at(&comparison, overall.focus, comparison.metric, &most);
     fputs("<tr><td class=\"text label\">", out);
     put_swatch(result_colour(index), out);
     html_text(out, overlay->labels[index]);
@@ -87,7 +89,9 @@ static void put_result_row(const struct overlay *overlay, size_t index, FILE *ou
     html_element(out, "td", index ? trend_in_a_word(&overall) : "");
     html_number(out, "%+.1f%%", 100 * most.change);
     html_element(out, "td", bend_in_words(subject).text);
-    html_number(out, "%.2f", curve->rows.items[0].values[METRIC_SLOWDOWN]);
+    html_number(out, "%.2f",
+                curve->rows.items[curve->rows.count - 1 - curve_reference_index(curve)]
+                    .values[METRIC_SLOWDOWN]);
     text_set(text, "%s (%s)", subject->is_simulated ? "simulated" : "measured", subject->backend);
     html_element(out, "td", text);
     html_element(out, "td class=\"text\"", result_command(subject->result));
@@ -97,15 +101,20 @@ static void put_result_row(const struct overlay *overlay, size_t index, FILE *ou
 static void put_differences(const struct comparison *comparison, FILE *out) {
     const struct curve *curve = &comparison->after->result->curve;
     struct difference difference;
-    html_begin_table(out, "Cache|Verdict|Change in cycles|Change in instructions|Change in "
-                          "misses|Change in fetches|CPI|Slowdown|GB/s|Miss ratio|Fetch ratio");
+    bool by_work = comparison->metric == COMPARED_WORK;
+    char headings[256];
+    text_set(headings, "%s|Verdict|Change in %s|CPI|Slowdown|GB/s|Miss ratio|Fetch ratio",
+             curve->is_by_pressure ? "Pirate" : "Cache",
+             by_work ? "time per unit"
+                     : "cycles|Change in instructions|Change in misses|Change in fetches");
+    html_begin_table(out, headings);
     for (size_t i = 0; i < curve->rows.count; i++) {
         const double *values = curve->rows.items[i].values;
-        if (!comparison_at(comparison, i, COMPARED_CYCLES, &difference))
+        if (!comparison_at(comparison, i, comparison->metric, &difference))
             continue;
         begin_size_row(difference.cache_bytes, difference.trend != TREND_UNTRUSTED, out);
         html_element(out, "td", trend_name(difference.trend));
-        for (enum compared_metric metric = 0;
+        for (enum compared_metric metric = comparison->metric;
              metric < COMPARED_METRICS && comparison_at(comparison, i, metric, &difference);
              metric++)
             html_number(out, "%+.1f%%", 100 * difference.change);
@@ -117,7 +126,7 @@ static void put_differences(const struct comparison *comparison, FILE *out) {
         fputs("</tr>\n", out);
     }
     html_end_table(out);
-    if (comparison->before->has_pirate || comparison->after->has_pirate)
+    if (!by_work && (comparison->before->has_pirate || comparison->after->has_pirate))
         html_element(out, "p class=\"aside\"",
                      "With a Pirate, the changes are those of CPI, of misses per instruction and "
                      "of the fetch ratio.");
@@ -178,8 +187,8 @@ void report_write_comparison(const struct subject *subjects, size_t count, FILE 
     fputs(count > MOST_DETAILED ? "<h2>The results</h2>\n<div class=\"long\">"
                                 : "<h2>The results</h2>\n<div>",
           out);
-    html_begin_table(out, "<Result|Verdict|Greatest change in cycles|Curve|Slowdown at its "
-                          "smallest size|Source|<Command");
+    html_begin_table(
+        out, "<Result|Verdict|Greatest change|Curve|Slowdown with the least cache|Source|<Command");
     for (size_t i = 0; i < count; i++)
         put_result_row(&overlay, i, out);
     html_end_table(out);

@@ -5,6 +5,8 @@
 
 #include "analysis/attribution/attribution.h"
 #include "analysis/results/result.h"
+#include "common/text.h"
+#include "common/units.h"
 
 enum prefetching { PREFETCHING_UNKNOWN, PREFETCHING_OFF, PREFETCHING_ON };
 
@@ -26,6 +28,9 @@ struct subject {
     bool is_simulated;
     bool has_pirate;
     bool times_whole_runs;
+    const char *work_unit;               /* or NULL */
+    uint64_t sharing_tests, sound_tests; /* made in a VM, and passed */
+    bool llc_was_probed;                 /* so its size differs from run to run */
     bool has_statstack;
     struct far_curve far;
     const char *machine;   /* the simulated machine's name, or NULL */
@@ -42,9 +47,10 @@ struct subject {
     double clock_ghz;         /* of a simulated machine */
     const char *region;       /* the function of --region, or NULL */
     char stretch[256];        /* the options that chose a part of the run, or "" */
-    bool is_stretch_timed;    /* by --delay or --duration, so its work varies from run to run */
-    uint64_t private_bytes;   /* of the simulated level above the LLC; 0 if the LLC is exclusive */
-    uint64_t line_bytes;      /* of a simulated machine, or 0 */
+    bool is_stretch_timed;  /* by --delay, --duration or --control, so its work may vary from run to
+                               run */
+    uint64_t private_bytes; /* of the simulated level above the LLC; 0 if the LLC is exclusive */
+    uint64_t line_bytes;    /* of a simulated machine, or 0 */
     enum prefetching prefetching; /* known only of a simulated machine */
     bool misses_have_caveat; /* the CPU's event for misses counts something a little different */
     uint64_t llc_bytes;
@@ -61,3 +67,12 @@ struct subject {
     int exit_status;           /* the Target's; 0 if it is unknown */
     const char *flaw;          /* why the result is not of the whole run, or NULL */
 };
+
+/* What follows "with": "4M", or by pressure "a Pirate of 4M" or "no Pirate". */
+static inline struct label size_in_words(const struct subject *subject, uint64_t bytes) {
+    struct label words = format_bytes(bytes);
+    if (subject->result->curve.is_by_pressure)
+        text_set(words.text, "%s%s", bytes ? "a Pirate of " : "no Pirate",
+                 bytes ? format_bytes(bytes).text : "");
+    return words;
+}

@@ -25,7 +25,8 @@ static bool is_total(const struct difference *difference) {
 }
 
 /* Such as "12% fewer cycles with 1M". */
-static struct description in_words(const struct difference *difference) {
+static struct description in_words(const struct comparison *comparison,
+                                   const struct difference *difference) {
     struct description words;
     if (isinf(difference->change))
         text_set(words.text, "some");
@@ -33,9 +34,9 @@ static struct description in_words(const struct difference *difference) {
         text_set(words.text, "%.1f%% %s", 100 * fabs(difference->change),
                  difference->change <= 0 ? "fewer" : "more");
     text_append(words.text, sizeof words.text, " ", "%s%s%s with %s",
-                compared_metric_name(difference->metric), is_total(difference) ? "" : " ",
+                compared_metric_noun(difference->metric), is_total(difference) ? "" : " ",
                 is_total(difference) ? "" : difference->unit,
-                format_bytes(difference->cache_bytes).text);
+                size_in_words(comparison->after, difference->cache_bytes).text);
     return words;
 }
 
@@ -54,10 +55,16 @@ static void explain_no_verdict(const struct comparison *comparison, const char *
                     "misses needs none.",
                     before, after);
         break;
+    case MISMATCH_UNIT_OF_WORK:
+        text_format(text, SENTENCE_BYTES,
+                    "No verdict: %s and %s were not both measured with the same --work.", before,
+                    after);
+        break;
     case MISMATCH_TIMED_STRETCH:
         text_format(text, SENTENCE_BYTES,
-                    "No verdict: --delay and --duration cover other work each time, so the totals "
-                    "say nothing; use --start-at and --stop-at.");
+                    "No verdict: --delay, --duration and --control cover other work each time, so "
+                    "the totals "
+                    "say nothing; use --start-at and --stop-at, or count --work.");
         break;
     case MISMATCH_PART_AND_WHOLE:
         text_format(text, SENTENCE_BYTES,
@@ -68,7 +75,7 @@ static void explain_no_verdict(const struct comparison *comparison, const char *
         text_format(
             text, SENTENCE_BYTES,
             "No verdict: at no size do both %s and %s have %s that can be trusted and compared.%s",
-            before, after, compared_metric_name(comparison->metric),
+            before, after, compared_metric_noun(comparison->metric),
             comparison->before->has_pirate || comparison->after->has_pirate
                 ? " A row needs to be ok and to have a confidence interval, which under --schedule "
                   "fixed takes --repeat 3."
@@ -92,17 +99,18 @@ static void write_headline(const struct comparison *comparison,
     else if (better && worse)
         text_set(verdict->headline,
                  "%s is better than %s at %zu of %zu sizes and worse at %zu: %s, but %s.", after,
-                 before, better, trusted, worse, in_words(most).text, in_words(least).text);
+                 before, better, trusted, worse, in_words(comparison, most).text,
+                 in_words(comparison, least).text);
     else if ((better || worse) && trusted == 1)
         text_set(verdict->headline, "%s is %s than %s: %s.", after, better ? "better" : "worse",
-                 before, in_words(most).text);
+                 before, in_words(comparison, most).text);
     else if (better || worse)
         text_set(verdict->headline, "%s is %s than %s at %zu of %zu sizes: from %s to %s.", after,
-                 better ? "better" : "worse", before, better + worse, trusted, in_words(least).text,
-                 in_words(most).text);
+                 better ? "better" : "worse", before, better + worse, trusted,
+                 in_words(comparison, least).text, in_words(comparison, most).text);
     else
         text_set(verdict->headline, "%s does not differ from %s: their %s agree within %s.", after,
-                 before, compared_metric_name(comparison->metric),
+                 before, compared_metric_noun(comparison->metric),
                  !comparison->repeat_count &&
                          (comparison->before->has_pirate || comparison->after->has_pirate)
                      ? "the confidence intervals"
@@ -120,15 +128,15 @@ static void add_usable(const struct comparison *comparison, struct verdict_lines
         difference.trend != TREND_UNTRUSTED)
         add(details, "The host leaves a program about %s of its LLC, so expect %s.",
             format_bytes(after->usable_llc_bytes).text,
-            difference.trend == TREND_SAME ? "no change" : in_words(&difference).text);
-    else if (after->usable_llc_bytes && !comparison->only_bytes)
+            difference.trend == TREND_SAME ? "no change" : in_words(comparison, &difference).text);
+    else if (after->usable_llc_bytes && !comparison->has_only_size)
         add(details, "The host leaves a program about %s of its LLC, and no size is near that.",
             format_bytes(after->usable_llc_bytes).text);
 }
 
 static void add_noise(const struct comparison *comparison, const struct overall_difference *overall,
                       struct verdict_lines *details) {
-    const char *metric = compared_metric_name(comparison->metric);
+    const char *metric = compared_metric_noun(comparison->metric);
     if (comparison->repeat_count)
         add(details, "Noise, from %zu runs of one build: %.2f%% to %.2f%% of the %s, by size.",
             comparison->repeat_count + 1, 100 * fmax(overall->least_noise, 0),
@@ -150,14 +158,17 @@ static void add_totals(const struct comparison *comparison, size_t index,
     struct difference difference;
     for (enum compared_metric metric = 0; metric < COMPARED_METRICS; metric++) {
         if ((metric == COMPARED_FETCHES && metric != comparison->metric) ||
-            !comparison_at(comparison, index, metric, &difference) || !isfinite(difference.change))
+            !comparison_at(comparison, index, metric, &difference) ||
+            !isfinite(difference.change) ||
+            (comparison->metric == COMPARED_WORK && is_total(&difference)))
             continue;
         char uncertainty[32] = "";
         if (!isnan(difference.ci95))
             text_set(uncertainty, " +/- %.1f%%", 100 * difference.ci95);
         add(details, "With %s, %s%s%s: %s -> %s (%+.1f%%%s)",
-            format_bytes(difference.cache_bytes).text, compared_metric_name(metric),
-            is_total(&difference) ? "" : " ", is_total(&difference) ? "" : difference.unit,
+            size_in_words(comparison->after, difference.cache_bytes).text,
+            compared_metric_noun(metric), is_total(&difference) ? "" : " ",
+            is_total(&difference) ? "" : difference.unit,
             format_value(&difference, difference.before).text,
             format_value(&difference, difference.after).text,
             fabs(difference.change) < 0.0005 ? 0 : 100 * difference.change, uncertainty);
@@ -172,7 +183,7 @@ static void add_coherence(const struct comparison *comparison, size_t index,
     double before = count_to_real(old->coherence_misses),
            after = count_to_real(row->coherence_misses);
     if (!comparison->before->has_pirate && !comparison->after->has_pirate &&
-        fmax(before, after) > 2 * fmin(before, after) &&
+        comparison->metric != COMPARED_WORK && fmax(before, after) > 2 * fmin(before, after) &&
         (has_notable_coherence(old) || has_notable_coherence(row)))
         add(details, "Coherence misses, as estimated: %s -> %s", format_count(before).text,
             format_count(after).text);
@@ -217,6 +228,26 @@ static void add_bend(const struct comparison *comparison, const struct overall_d
             format_bytes(new.bytes).text);
     else
         add(details, "The old curve %s; the new one %s.", before.text, after.text);
+}
+
+/* Each slowdown is against its own run's speed, so this holds however the machine has drifted. */
+static void add_sensitivity(const struct comparison *comparison, struct verdict_lines *details) {
+    const struct curve *curve = &comparison->after->result->curve;
+    for (const struct row *row = curve->rows.items + curve->rows.count - 1;
+         curve->is_by_pressure && row > curve->rows.items; row--) {
+        const struct row *old = comparison_old_row(comparison, row);
+        double before = old ? old->values[METRIC_SLOWDOWN] : 0,
+               after = row->values[METRIC_SLOWDOWN];
+        if (!old || old->status != STATUS_OK || row->status != STATUS_OK)
+            continue;
+        double margin = hypot(old->ci95[METRIC_SLOWDOWN], row->ci95[METRIC_SLOWDOWN]);
+        add(details, "The slowdown with %s: %.3f -> %.3f, so it is %s sensitive to a neighbour.",
+            size_in_words(comparison->after, row->pirate_bytes).text, before, after,
+            !(fabs(after - before) > margin) ? "not clearly more or less"
+            : after < before                 ? "less"
+                                             : "more");
+        return;
+    }
 }
 
 /* Adds each function's misses as one of the two "sizes" of `both`. A rebuild may change a
@@ -279,7 +310,9 @@ void verdict_of(const struct comparison *comparison, const char *before_label,
     add_totals(comparison, overall.focus, &verdict->details);
     add_coherence(comparison, overall.focus, &verdict->details);
     add_bend(comparison, &overall, &verdict->details);
-    if (comparison->before->attribution && comparison->after->attribution)
+    add_sensitivity(comparison, &verdict->details);
+    if (comparison->before->attribution && comparison->after->attribution &&
+        comparison->metric != COMPARED_WORK)
         add_functions(comparison,
                       comparison->after->result->curve.rows.items[overall.focus].cache_bytes,
                       &verdict->details);

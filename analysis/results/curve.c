@@ -77,23 +77,55 @@ struct columns curve_columns(const struct extra_events *extras) {
         COUNT_COLUMN("l4_misses", AT(level_misses[3])),
         COUNT_COLUMN("l5_misses", AT(level_misses[4])),
         COUNT_COLUMN("icache_misses", AT(icache_misses)),
+        COUNT_COLUMN("work", AT(work)),
+        REAL_COLUMN("ns_per_work", AT(values[METRIC_NS_PER_WORK])),
+        REAL_COLUMN("ns_per_work_ci95", AT(ci95[METRIC_NS_PER_WORK])),
+        REAL_COLUMN("kernel_share", AT(kernel_share)),
     };
-    for (size_t i = 0; i < COUNT_OF(later); i++) {
-        columns.items[columns.count] = later[i];
-        columns.items[columns.count++].is_optional = true;
+    add_optional_columns(&columns, later, COUNT_OF(later));
+    return columns;
+}
+
+struct columns curve_file_columns(const struct curve *curve) {
+    static const struct column first[] = {
+        COUNT_COLUMN("pirate_bytes", AT(pirate_bytes)),
+        TEXT_COLUMN("source", struct row, source),
+        CHOICE_COLUMN("status", AT(status), status_names),
+        REAL_COLUMN("slowdown", AT(values[METRIC_SLOWDOWN])),
+        REAL_COLUMN("slowdown_ci95", AT(ci95[METRIC_SLOWDOWN])),
+        ROUNDED_COLUMN("held_bytes", AT(values[METRIC_HELD_BYTES]), 0),
+        REAL_COLUMN("pirate_fetch_ratio", AT(pirate_fetch_ratio)),
+    };
+    struct columns all = curve_columns(&curve->extras),
+                   columns = columns_of(first, COUNT_OF(first), sizeof(struct row));
+    if (!curve->is_by_pressure)
+        return all;
+    for (size_t i = 0; i < all.count; i++) {
+        size_t same = 0;
+        while (same < COUNT_OF(first) && first[same].offset != all.items[i].offset)
+            same++;
+        add_optional_columns(&columns, &all.items[i], same == COUNT_OF(first));
     }
     return columns;
 }
 
+/* These have no column in one of the two kinds of curve, so a table does not blank them. */
+static void blank_rest(const struct curve *curve, struct row *row) {
+    row->ci95[METRIC_HELD_BYTES] = NAN;
+    if (!curve->is_by_pressure)
+        row->values[METRIC_HELD_BYTES] = NAN;
+}
+
 bool curve_init(struct curve *curve, const struct sizes *sizes, const char *source,
                 struct error *error) {
-    struct columns columns = curve_columns(&curve->extras);
+    struct columns columns = curve_file_columns(curve);
     if (!array_reserve(&curve->rows, sizes->count, error))
         return false;
     curve->rows.count = sizes->count;
     for (size_t i = 0; i < sizes->count; i++) {
         struct row *row = &curve->rows.items[i];
         table_blank(&columns, row);
+        blank_rest(curve, row);
         row->cache_bytes = sizes->bytes[i];
         row->status = STATUS_UNVISITED;
         text_set(row->source, "%s", source);
@@ -208,41 +240,51 @@ bool curve_has_metric(const struct curve *curve, enum metric metric) {
     return false;
 }
 
+static bool has_values(const struct curve *curve, const struct column *column) {
+    for (size_t i = 0; i < curve->rows.count; i++) {
+        const void *cell = (const char *)&curve->rows.items[i] + column->offset;
+        if (column->type == COLUMN_COUNT  ? *(const uint64_t *)cell != COUNT_UNKNOWN
+            : column->type == COLUMN_REAL ? !isnan(*(const double *)cell)
+                                          : true)
+            return true;
+    }
+    return false;
+}
+
 /* A machine has only some of the levels that have a column. The first two stay in any case, so that
  * the usual curves all have the same columns. */
-static void drop_absent_levels(struct columns *columns, const struct curve *curve) {
-    size_t kept = 0;
-    for (size_t i = 0; i < columns->count; i++) {
-        size_t offset = columns->items[i].offset;
-        bool is_needed = offset != AT(icache_misses) && (offset < AT(level_misses[2]) ||
-                                                         offset > AT(level_misses[MAX_LEVELS - 2]));
-        for (size_t row = 0; !is_needed && row < curve->rows.count; row++)
-            is_needed = memcmp((const char *)&curve->rows.items[row] + offset,
-                               &(uint64_t){COUNT_UNKNOWN}, sizeof(uint64_t)) != 0;
-        if (is_needed)
-            columns->items[kept++] = columns->items[i];
-    }
-    columns->count = kept;
+static bool may_be_left_out(const struct curve *curve, const struct column *column) {
+    return curve->is_by_pressure ? column->is_optional
+                                 : column->offset == AT(icache_misses) ||
+                                       (column->offset >= AT(level_misses[2]) &&
+                                        column->offset <= AT(level_misses[MAX_LEVELS - 2]));
 }
 
 void curve_write(const struct curve *curve, FILE *out) {
-    struct columns columns = curve_columns(&curve->extras);
-    drop_absent_levels(&columns, curve);
+    struct columns columns = curve_file_columns(curve);
+    size_t kept = 0;
+    for (size_t i = 0; i < columns.count; i++) {
+        if (!may_be_left_out(curve, &columns.items[i]) || has_values(curve, &columns.items[i]))
+            columns.items[kept++] = columns.items[i];
+    }
+    columns.count = kept;
     table_write(&columns, curve->rows.items, curve->rows.count, out);
 }
 
 static bool take_row(void *context, const void *record, struct error *error) {
     struct curve *curve = context;
-    const struct row *row = record;
-    if (row->cache_bytes < MIN_SIZE_BYTES || row->cache_bytes == COUNT_UNKNOWN)
-        return fail(error, "cache_bytes is missing");
+    struct row row = *(const struct row *)record;
+    blank_rest(curve, &row);
+    if (row.cache_bytes == COUNT_UNKNOWN ||
+        (row.cache_bytes < MIN_SIZE_BYTES && !curve->is_by_pressure))
+        return fail(error, "%s is missing", curve->is_by_pressure ? "pirate_bytes" : "cache_bytes");
     if (curve->rows.count == MAX_SIZES)
         return fail(error, "a curve has at most %d rows", MAX_SIZES);
-    return array_push(&curve->rows, *row, error);
+    return array_push(&curve->rows, row, error);
 }
 
 bool curve_read(struct curve *curve, const char *path, struct error *error) {
-    struct columns columns = curve_columns(&curve->extras);
+    struct columns columns = curve_file_columns(curve);
     if (!table_read(&columns, path, false, take_row, curve, error))
         return false;
     if (!curve->rows.count)

@@ -1,4 +1,5 @@
-/* A curve: one row for each cache size. An unknown value is NAN or COUNT_UNKNOWN, never 0. */
+/* A curve: one row for each cache size, or for each size of the Pirate's own array, its pressure.
+ * An unknown value is NAN or COUNT_UNKNOWN, never 0. */
 #pragma once
 
 #include "analysis/results/table.h"
@@ -18,12 +19,17 @@ enum metric {
     METRIC_MISS_RATIO,
     METRIC_FETCH_RATIO,
     METRIC_MPKI,
+    METRIC_NS_PER_WORK,
     METRIC_SLOWDOWN,
+    METRIC_HELD_BYTES, /* of the Pirate's array; only in a curve by pressure */
     METRIC_COUNT,
 };
 
 struct row {
-    uint64_t cache_bytes;
+    union {
+        uint64_t cache_bytes;
+        uint64_t pirate_bytes; /* in a curve by pressure */
+    };
     char source[32];
     enum status status;
     double values[METRIC_COUNT], ci95[METRIC_COUNT];
@@ -33,6 +39,8 @@ struct row {
     uint64_t intervals_kept, intervals_rejected;
     double pirate_fetch_ratio, pirate_cpi;
     uint64_t pirate_threads, cache_bytes_uncertainty;
+    uint64_t work;       /* in the unit of --work */
+    double kernel_share; /* of the Target's CPU time */
     double statstack_miss_ratio, statstack_ci95;
     char note[1024];
 };
@@ -45,14 +53,20 @@ struct extra_events {
 struct curve {
     ARRAY(struct row) rows; /* smallest first */
     struct extra_events extras;
+    bool is_by_pressure;
 };
+
+/* The row in which the Target has the most cache. Slowdowns are against it. */
+static inline size_t curve_reference_index(const struct curve *curve) {
+    return curve->is_by_pressure ? 0 : curve->rows.count - 1;
+}
 
 /* Makes an `unvisited` row for each size. */
 bool curve_init(struct curve *curve, const struct sizes *sizes, const char *source,
                 struct error *error);
 void curve_free(struct curve *curve);
 
-/* Computes every metric except the slowdown. A total that is NAN makes its metrics NAN. */
+/* Computes the metrics of the CPU's counts. A total that is NAN makes its metrics NAN. */
 void row_derive(struct row *row, const double totals[ROLE_COUNT], double time_ns,
                 uint64_t line_bytes);
 
@@ -92,8 +106,11 @@ void add_extra_columns(struct columns *columns, const struct extra_events *extra
 
 /* The columns of curve.csv. They point into `extras`. */
 struct columns curve_columns(const struct extra_events *extras);
+/* The same for the curve's own file, which may be pressure.csv. */
+struct columns curve_file_columns(const struct curve *curve);
 
 void curve_write(const struct curve *curve, FILE *out);
 
-/* Reads the rows, and the columns of the extra events that the curve already names. */
+/* Reads the rows, and the columns of the extra events that the curve already names.
+ * `is_by_pressure` must be set too. */
 bool curve_read(struct curve *curve, const char *path, struct error *error);

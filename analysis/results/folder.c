@@ -21,8 +21,10 @@
 #define BALLAST_BYTES (512 * KIB)
 #define PATIENCE_NS (2 * SECOND_NS)
 
-static const char *const our_files[] = {CURVE_FILE,  INTERVALS_FILE, PROFILE_FILE, HOTSPOTS_FILE,
-                                        REPORT_FILE, PICTURE_FILE,   SCRIPT_FILE,  RUN_FILE};
+static const char *const our_files[] = {CURVE_FILE,           INTERVALS_FILE, PROFILE_FILE,
+                                        HOTSPOTS_FILE,        REPORT_FILE,    PICTURE_FILE,
+                                        SCRIPT_FILE,          PRESSURE_FILE,  PRESSURE_PICTURE_FILE,
+                                        PRESSURE_SCRIPT_FILE, RUN_FILE};
 
 static const char *first_file_in(const char *path) {
     struct stat status;

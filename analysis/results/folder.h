@@ -15,6 +15,9 @@
 #define REPORT_FILE "report.html"
 #define PICTURE_FILE "curve.svg"
 #define SCRIPT_FILE "curve.gp"
+#define PRESSURE_FILE "pressure.csv"
+#define PRESSURE_PICTURE_FILE "pressure.svg"
+#define PRESSURE_SCRIPT_FILE "pressure.gp"
 
 struct folder {
     struct path home;    /* as the user knows it */

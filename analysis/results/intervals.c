@@ -45,6 +45,9 @@ struct columns interval_columns(const struct extra_events *extras) {
     };
     struct columns columns = columns_of(fixed, COUNT_OF(fixed), sizeof(struct interval));
     add_extra_columns(&columns, extras, AT(counts[ROLE_COUNT]));
+    static const struct column later[] = {NAMED(start_work), NAMED(work), NAMED(user_ns),
+                                          NAMED(kernel_ns), NAMED(short_of_work)};
+    add_optional_columns(&columns, later, COUNT_OF(later));
     return columns;
 }
 
@@ -91,11 +94,11 @@ static bool take_interval(void *context, const void *record, struct error *error
     const struct interval_row *row = record;
     struct interval copy = row->interval, *interval = &copy;
     interval->reason = intervals_keep_reason(intervals, row->reason);
-    const uint64_t needed[] = {interval->run,      interval->round,        interval->cache_bytes,
-                               interval->start_ns, interval->wall_ns,      interval->uncounted_ns,
-                               interval->stray_ns, interval->pirate_bytes, interval->pirate_cpu_ns,
-                               interval->shared,   interval->warm_capped,  interval->suspended,
-                               interval->cut_short};
+    const uint64_t needed[] = {
+        interval->run,          interval->round,         interval->start_ns,
+        interval->wall_ns,      interval->uncounted_ns,  interval->stray_ns,
+        interval->pirate_bytes, interval->pirate_cpu_ns, interval->shared,
+        interval->warm_capped,  interval->suspended,     interval->cut_short};
     for (size_t i = 0; i < COUNT_OF(needed); i++) {
         if (needed[i] == COUNT_UNKNOWN)
             return fail(error, "a cell that every interval has is empty; the file was edited");

@@ -13,13 +13,15 @@ enum verdict {
 
 struct interval {
     uint64_t run, round;
-    uint64_t cache_bytes;
+    uint64_t cache_bytes; /* unknown in a run by pressure */
     enum verdict verdict;
     const char *reason;          /* from intervals_keep_reason; "" for one that is kept */
     uint64_t start_ns, wall_ns;  /* start_ns is counted from the start of the run */
     uint64_t start_instructions; /* also from the start of the run */
     uint64_t counts[MAX_COUNTS];
-    uint64_t target_ns;    /* CPU time, over all its threads */
+    uint64_t target_ns; /* CPU time, over all its threads */
+    /* These are unknown without --work. The kernel samples the last two at its ticks. */
+    uint64_t start_work, work, user_ns, kernel_ns;
     uint64_t uncounted_ns; /* the most that any group of counters was off the PMU */
     uint64_t stray_ns;     /* that the Target ran on CPUs not its own */
     uint64_t pirate_bytes, pirate_threads;
@@ -32,8 +34,9 @@ struct interval {
     /* These are 0 or 1. */
     uint64_t shared; /* the sharing tests before and after it passed */
     uint64_t warm_capped;
-    uint64_t suspended; /* by Ctrl-Z */
-    uint64_t cut_short; /* by the end of the run */
+    uint64_t suspended;     /* by Ctrl-Z */
+    uint64_t cut_short;     /* by the end of the run, or by --control */
+    uint64_t short_of_work; /* it did not get the work that it waited for; unknown without --work */
 };
 
 struct intervals {

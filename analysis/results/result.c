@@ -6,6 +6,12 @@
 #include <string.h>
 #include <unistd.h>
 
+struct curve_files curve_files_of(const struct curve *curve) {
+    return curve->is_by_pressure
+               ? (struct curve_files){PRESSURE_FILE, PRESSURE_PICTURE_FILE, PRESSURE_SCRIPT_FILE}
+               : (struct curve_files){CURVE_FILE, PICTURE_FILE, SCRIPT_FILE};
+}
+
 json_int_t result_version(const struct result *result) {
     return json_integer_value(json_object_get(result->run, "format_version"));
 }
@@ -26,6 +32,7 @@ static bool load_run(struct result *result, struct error *error) {
         return fail(error,
                     "%s has no format_version that is an integer, so pirate-run did not write it",
                     path.text);
+    result->curve.is_by_pressure = json_is_true(json_at(result->run, "rules.by_pressure"));
     json_t *names = json_object_get(result->run, "extra_events");
     struct extra_events *extras = &result->curve.extras;
     for (; extras->count < min_u64(json_array_size(names), MAX_EXTRA_EVENTS); extras->count++) {
@@ -60,19 +67,26 @@ bool result_load(struct result *result, const char *path, unsigned parts, struct
     for (size_t length = strlen(result->path.text);
          length > 1 && result->path.text[length - 1] == '/';)
         result->path.text[--length] = '\0';
-    if (!strcmp(name, CURVE_FILE) || !strcmp(name, INTERVALS_FILE) || !strcmp(name, RUN_FILE))
+    if (!strcmp(name, CURVE_FILE) || !strcmp(name, PRESSURE_FILE) ||
+        !strcmp(name, INTERVALS_FILE) || !strcmp(name, RUN_FILE))
         result->path = path_join("", dirname(copy.text));
     const char *folder = result->path.text;
     if (!folder_settle(folder, error) || !load_run(result, error))
         return false;
+    const char *table = curve_files_of(&result->curve).table;
+    if ((parts & RESULT_BY_SIZE) && result->curve.is_by_pressure)
+        return fail(
+            error,
+            "%s was measured with --pressure, and so knows no cache sizes; measure with --sizes",
+            folder);
     if ((parts & RESULT_CURVE) && !result_is_finished(result))
         return fail(
             error,
             "the run in %s did not finish; pirate-analyze curve %s recovers what it measured",
             folder, folder);
     if ((parts & RESULT_CURVE) &&
-        !(curve_read(&result->curve, path_join(folder, CURVE_FILE).text, error) &&
-          check_length(result, CURVE_FILE, result->curve.rows.count,
+        !(curve_read(&result->curve, path_join(folder, table).text, error) &&
+          check_length(result, table, result->curve.rows.count,
                        (json_int_t)json_array_size(json_object_get(result->run, "sizes")), error)))
         return false;
     return !(parts & RESULT_INTERVALS) ||
@@ -100,7 +114,7 @@ bool result_save_run(const struct result *result, const char *folder, struct err
 
 bool result_save_tables(const struct result *result, const char *folder, struct error *error) {
     struct output output;
-    if (!output_open(&output, path_join(folder, CURVE_FILE).text, error))
+    if (!output_open(&output, path_join(folder, curve_files_of(&result->curve).table).text, error))
         return false;
     curve_write(&result->curve, output.stream);
     if (!output_commit(&output, error) ||

@@ -15,7 +15,14 @@ struct result {
     struct intervals intervals;
 };
 
-enum result_part { RESULT_CURVE = 1, RESULT_INTERVALS = 2 };
+/* The names of a curve's files. */
+struct curve_files {
+    const char *table, *picture, *script;
+};
+struct curve_files curve_files_of(const struct curve *curve);
+
+/* RESULT_CURVE takes a curve of either kind. RESULT_BY_SIZE refuses one by pressure. */
+enum result_part { RESULT_CURVE = 1, RESULT_INTERVALS = 2, RESULT_BY_SIZE = 4 };
 
 /* Reads run.json and the parts named. `path` is the folder, or one of its files. Free the result
  * even after a failure. */

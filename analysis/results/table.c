@@ -11,6 +11,13 @@ struct columns columns_of(const struct column *items, size_t count, size_t recor
     return columns;
 }
 
+void add_optional_columns(struct columns *columns, const struct column *items, size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        columns->items[columns->count] = items[i];
+        columns->items[columns->count++].is_optional = true;
+    }
+}
+
 void table_blank(const struct columns *columns, void *record) {
     memset(record, 0, columns->record_bytes);
     for (size_t i = 0; i < columns->count; i++) {

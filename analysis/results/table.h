@@ -51,6 +51,8 @@ struct columns {
 
 struct columns columns_of(const struct column *items, size_t count, size_t record_bytes);
 
+void add_optional_columns(struct columns *columns, const struct column *items, size_t count);
+
 /* Makes every cell of a record unknown. */
 void table_blank(const struct columns *columns, void *record);
 

@@ -45,9 +45,10 @@ static bool load_curve(const struct job *job, size_t index, struct curve_loader 
     struct result result = {0};
     struct subject subject;
     char machine[sizeof loader->machine];
-    bool ok = (is_result(&job->inputs.items[index]) || fail(error, "it is no result folder")) &&
-              result_load(&result, job->inputs.items[index].path, RESULT_CURVE, error) &&
-              describe_result(&result, NULL, &subject, error);
+    bool ok =
+        (is_result(&job->inputs.items[index]) || fail(error, "it is no result folder")) &&
+        result_load(&result, job->inputs.items[index].path, RESULT_CURVE | RESULT_BY_SIZE, error) &&
+        describe_result(&result, NULL, &subject, error);
     if (ok)
         name_machine(&subject, machine, sizeof machine);
     if (ok && !index) {

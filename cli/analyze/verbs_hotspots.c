@@ -128,7 +128,7 @@ static bool read_folder(struct hotspots_job *self, struct error *error) {
     if (simulated)
         return fail_usage(error, "--%s cannot change a stored result; give it to pirate-run",
                           option_spec(simulated)->name);
-    if (!result_load(&self->result, self->input->path, RESULT_CURVE, error) ||
+    if (!result_load(&self->result, self->input->path, RESULT_CURVE | RESULT_BY_SIZE, error) ||
         !attribution_load(attribution, &self->result, error) || !find_step(self, error))
         return false;
     const char *flaw = json_string_value(json_at(self->result.run, "ending.flaw"));

@@ -27,7 +27,7 @@ static bool judge_stored(struct job *job, struct error *error) {
     double threshold = NAN;
     bool ok = load_subject(job->inputs.items[0].path, RESULT_INTERVALS, &result, &subject, error) &&
               option_fraction(job->arguments, OPTION_THRESHOLD, &threshold, error);
-    struct path curve = path_join(result.path.text, CURVE_FILE);
+    struct path curve = path_join(result.path.text, curve_files_of(&result.curve).table);
     if (ok && !subject.has_pirate && !result_is_finished(&result))
         ok = fail(error,
                   "the simulation in %s did not finish, and a simulation has no intervals to "
@@ -45,6 +45,9 @@ static bool judge_stored(struct job *job, struct error *error) {
             "--threshold 1 is 100%%, and keeps every interval; for one percent, write 1%%");
     if (ok && !subject.has_pirate && !isnan(threshold))
         print_message(ANALYZE, "a simulation has no Pirate, so --threshold changes nothing");
+    if (ok && result.curve.is_by_pressure && !isnan(threshold))
+        print_message(ANALYZE,
+                      "a curve by pressure claims no cache size, so --threshold changes nothing");
     if (ok)
         curve_write(&result.curve, job->out);
     result_free(&result);
@@ -110,6 +113,15 @@ static bool load_whole(struct loaded_results *all, size_t index, const char *pat
     return true;
 }
 
+static bool check_same_axis(const struct loaded_results *all, size_t index, struct error *error) {
+    const struct result *first = all->results, *other = &all->results[index];
+    return first->curve.is_by_pressure == other->curve.is_by_pressure ||
+           fail(error,
+                "only one of %s and %s was measured with --pressure, so their sizes mean different "
+                "things",
+                first->path.text, other->path.text);
+}
+
 /* Free them even after a failure. */
 static bool load_results(const struct job *job, struct loaded_results *all, struct error *error) {
     const struct arguments *arguments = job->arguments;
@@ -123,11 +135,13 @@ static bool load_results(const struct job *job, struct loaded_results *all, stru
     size_t loaded = 0;
     for (; ok && loaded < job->inputs.count; loaded++)
         ok = load_whole(all, loaded, job->inputs.items[loaded].path,
-                        job->inputs.count <= MOST_DETAILED, error);
+                        job->inputs.count <= MOST_DETAILED, error) &&
+             check_same_axis(all, loaded, error);
     for (size_t i = 0; ok && i < arguments->given.count; i++) {
         if (arguments->given.items[i].option != OPTION_NOISE)
             continue;
         ok = (load_whole(all, loaded, arguments->given.items[i].value, false, error) &&
+              check_same_axis(all, loaded, error) &&
               gate_check_repeat(all->subjects, &all->subjects[loaded], error)) ||
              option_blame(OPTION_NOISE, error);
         loaded++;
@@ -223,12 +237,13 @@ static bool compare_loaded(struct job *job, const struct loaded_results *all,
                           "--noise: give it at least twice, and better four times, each with "
                           "another run of BEFORE's build");
     struct overall_difference overall = comparison_overall(&comparison);
-    if (!overall.sizes && comparison.only_bytes)
+    if (!overall.sizes && comparison.has_only_size)
         return fail(error, "--size: the two results do not both have a row for %s",
                     format_bytes(comparison.only_bytes).text);
     if (!overall.sizes)
         return fail(error,
-                    "the two results have no size in common; measure both with the same --sizes");
+                    "the two results have no size in common; measure both with the same --%s",
+                    all->results->curve.is_by_pressure ? "pressure" : "sizes");
     /* On a terminal the table would push the verdict out of sight. */
     if (job->out != stdout || !isatty(STDOUT_FILENO))
         comparison_write(&comparison, job->out);
@@ -250,19 +265,30 @@ static bool read_limit(const struct arguments *arguments, double *limit, struct 
            fail_usage(error, "--fail-above: 1 could mean either; write 1%% or 100%%");
 }
 
+/* By pressure, 0 is a size too. */
+static bool read_only_size(const struct arguments *arguments, struct comparison *comparison,
+                           struct error *error) {
+    const char *text = option_text(arguments, OPTION_SIZE);
+    comparison->has_only_size = text != NULL;
+    return !text || strcmp(text, "0") == 0 ||
+           option_bytes(arguments, OPTION_SIZE, &comparison->only_bytes, error);
+}
+
 static bool compare(struct job *job, struct error *error) {
     struct loaded_results all = {0};
     struct comparison comparison = {0};
-    int metric = COMPARED_CYCLES;
+    int metric = -1;
     double limit = NAN;
     bool ok =
         (job->inputs.count == 2 ||
          fail_usage(error,
                     "compare takes two result folders, BEFORE and AFTER; report takes more")) &&
         option_choice(job->arguments, OPTION_METRIC, &metric, error) &&
-        option_bytes(job->arguments, OPTION_SIZE, &comparison.only_bytes, error) &&
+        read_only_size(job->arguments, &comparison, error) &&
         read_limit(job->arguments, &limit, error) && load_results(job, &all, error);
-    comparison.metric = (enum compared_metric)metric;
+    if (ok)
+        comparison.metric = metric < 0 ? default_metric(&all.subjects[0], &all.subjects[1])
+                                       : (enum compared_metric)metric;
     ok = ok && compare_loaded(job, &all, comparison, limit, error);
     free_results(&all);
     return ok;
@@ -284,7 +310,8 @@ const struct command compare_verb = {
         "Gives a verdict on two result folders on standard error: their cycles and misses, how the "
         "bend moved, and the functions that changed most. The differences at each size go to a "
         "file or a pipe as CSV. Simulations are compared by their totals. Measured results are "
-        "compared per instruction, and differ only beyond their confidence intervals.\n\n"
+        "compared per instruction, and differ only beyond their confidence intervals. Results that "
+        "count the same --work are compared by the time per unit.\n\n"
         "With --fail-above, the exit status is 3 if AFTER is worse by more than that at any size, "
         "or at --size. It is 1 if that could not be checked, as for different machines, a missing "
         "size or a Target that failed.",
@@ -309,7 +336,8 @@ static bool predict_copies(struct job *job, struct error *error) {
     struct columns columns = copies_columns();
     uint64_t most = 8, llc_bytes = 0;
     double bandwidth = INFINITY;
-    bool ok = load_subject(job->inputs.items[0].path, RESULT_CURVE, &result, &subject, error) &&
+    bool ok = load_subject(job->inputs.items[0].path, RESULT_CURVE | RESULT_BY_SIZE, &result,
+                           &subject, error) &&
               option_count(job->arguments, OPTION_MAX, 1, 65536, &most, error) &&
               option_positive(job->arguments, OPTION_BANDWIDTH, "GB/s", &bandwidth, error) &&
               option_bytes(job->arguments, OPTION_SIZE, &llc_bytes, error);

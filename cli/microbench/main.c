@@ -11,7 +11,7 @@
 static const char *const workload_names[] = {"random", "sequential", "chase", "phases"};
 
 static bool run_workload(const struct arguments *arguments, struct error *error) {
-    uint64_t bytes = 8 * MIB, accesses = 100000000, warm_up = 0;
+    uint64_t bytes = 8 * MIB, accesses = 100000000, warm_up = 0, write_every = 0;
     enum workload_kind kind = WORKLOAD_RANDOM;
     while (kind + 1 < WORKLOAD_COUNT && strcmp(workload_names[kind], arguments->command->verb) != 0)
         kind++;
@@ -20,16 +20,17 @@ static bool run_workload(const struct arguments *arguments, struct error *error)
     return option_bytes(arguments, OPTION_ARRAY_SIZE, &bytes, error) &&
            option_count(arguments, OPTION_ACCESSES, 0, INT64_MAX, &accesses, error) &&
            option_count(arguments, OPTION_WARM_UP, 0, INT64_MAX, &warm_up, error) &&
+           option_count(arguments, OPTION_WRITE_EVERY, 1, INT64_MAX, &write_every, error) &&
            (bytes >= WORKLOAD_LINE_BYTES ||
             fail_usage(error, "--size: %s is less than a line; add K or M",
                        format_bytes(bytes).text)) &&
-           workload_run(kind, bytes, warm_up, accesses, error);
+           workload_run(kind, bytes, warm_up, accesses, write_every, error);
 }
 
 static struct command workload_verb(enum workload_kind kind, const char *summary,
                                     const char *description, const char *example) {
     static const struct option_group options = {
-        "Options", {OPTION_ARRAY_SIZE, OPTION_ACCESSES, OPTION_WARM_UP}};
+        "Options", {OPTION_ARRAY_SIZE, OPTION_ACCESSES, OPTION_WARM_UP, OPTION_WRITE_EVERY}};
     return (struct command){.program = MICROBENCH,
                             .verb = workload_names[kind],
                             .summary = summary,

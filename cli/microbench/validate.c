@@ -25,7 +25,7 @@ static bool choose_backend(const struct arguments *arguments, struct request *re
         return fail_usage(error, "validate takes only options; see --help");
     if (!read_request(arguments, VALIDATES, request, error))
         return false;
-    if (request->backend && (!request->backend->has_pirate || request->backend->times_whole_runs))
+    if (request->backend && (!request->backend->has_pirate || request->backend->lacks_counters))
         return fail_usage(
             error, "--backend: validation needs a Pirate and a fetch ratio, so use pmu or virtual");
     if (request->backend)

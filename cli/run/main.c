@@ -14,9 +14,10 @@ enum { EXIT_OUR_FAILURE = 125, EXIT_NOT_EXECUTABLE = 126, EXIT_NOT_FOUND = 127 }
 
 static const struct option_group main_options = {
     "Options",
-    {OPTION_SIZES, OPTION_FOLDER, OPTION_FORCE, OPTION_BACKEND, OPTION_EXPLAIN, OPTION_REGION,
-     OPTION_STATSTACK, OPTION_NO_STATSTACK, OPTION_INPUT, OPTION_PID, OPTION_CHECK, OPTION_SURVEY,
-     OPTION_DRY_RUN, OPTION_TOPOLOGY, OPTION_HELP, OPTION_VERSION}};
+    {OPTION_SIZES, OPTION_PRESSURE, OPTION_WORK, OPTION_FOLDER, OPTION_FORCE, OPTION_BACKEND,
+     OPTION_EXPLAIN, OPTION_REGION, OPTION_STATSTACK, OPTION_NO_STATSTACK, OPTION_INPUT, OPTION_PID,
+     OPTION_CONTROL, OPTION_CHECK, OPTION_SURVEY, OPTION_DRY_RUN, OPTION_TOPOLOGY, OPTION_HELP,
+     OPTION_VERSION}};
 
 static const struct command command = {
     .program = "pirate-run",
@@ -28,7 +29,8 @@ static const struct command command = {
                    "simulated. The result "
                    "folder gets CPI, bandwidth, miss and fetch ratio for each size, as a table, a "
                    "picture and a report. "
-                   "By default the sizes are the whole LLC, way by way.\n\n"
+                   "By default the sizes are the whole LLC, way by way. --pressure needs no "
+                   "counters: it measures how much a neighbour of each size slows the Target.\n\n"
                    "The Target keeps its standard input and output. The exit status is the "
                    "Target's, or 128 plus the signal "
                    "that killed it. It is 125 if pirate-run failed or no size gave a number, 126 "
@@ -40,7 +42,8 @@ static const struct command command = {
                 "pirate-run --sizes 256K:64M:x2 --backend sim -o before -- ./app\n"
                 "pirate-run --explain --region solve -- ./app\n"
                 "pirate-run --schedule fixed --input queries.sql -- sqlite3 shop.db\n"
-                "pirate-run --pid 1234 --duration 30s",
+                "pirate-run --pid 1234 --duration 30s\n"
+                "pirate-run --pressure --work bytes-written --pid 1234 --duration 30s",
     .program_follows_options = true,
 };
 
@@ -83,8 +86,9 @@ static void show(const struct arguments *arguments, const struct subject *subjec
     const struct result *result = subject->result;
     enum option unused = unused_option(arguments, backend_named(subject->backend));
     if (unused)
-        print_message(command.program, "the %s backend has no use for --%s", subject->backend,
-                      option_spec(unused)->name);
+        print_message(command.program, "the %s backend has no use for --%s%s", subject->backend,
+                      option_spec(unused)->name,
+                      result->curve.is_by_pressure ? " with --pressure" : "");
     if (curve_has_numbers(&result->curve))
         print_summary(subject);
     if (result->path.text[0]) {
@@ -92,9 +96,19 @@ static void show(const struct arguments *arguments, const struct subject *subjec
                       path_join(result->path.text, "").text);
         print_next_step(subject);
     } else {
-        print_message(command.program, "the result could not be saved, so here is " CURVE_FILE ":");
+        print_message(command.program, "the result could not be saved, so here is %s:",
+                      curve_files_of(&result->curve).table);
         curve_write(&result->curve, stderr);
     }
+}
+
+/* The largest size often needs no Pirate, and so is ok when no other is. */
+static bool has_trusted_slowdown(const struct curve *curve) {
+    for (size_t i = 0; i < max_u64(curve->rows.count - 1, 1); i++) {
+        if (curve->rows.items[i].status == STATUS_OK)
+            return true;
+    }
+    return false;
 }
 
 static int measure(const struct arguments *arguments, const struct request *request) {
@@ -112,6 +126,9 @@ static int measure(const struct arguments *arguments, const struct request *requ
                                         &subject, &ignored);
     if (is_described)
         show(arguments, &subject);
+    if (is_described && !subject.is_simulated && !request->control.rules.by_pressure &&
+        !has_trusted_slowdown(&measurement.result.curve))
+        print_message(command.program, "no size below the largest is ok; " PRESSURE_ADVICE);
     if (ok && is_described && !curve_has_numbers(&measurement.result.curve)) {
         explain_empty_curve(&subject, &error);
         int own = report_failure(&error);

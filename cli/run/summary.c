@@ -14,6 +14,8 @@ static const struct {
     double scale;
 } shown[] = {{METRIC_CPI, "CPI", 1},
              {METRIC_SLOWDOWN, "slowdown", 1},
+             {METRIC_NS_PER_WORK, "ns/unit", 1},
+             {METRIC_HELD_BYTES, "held M", 1.0 / MIB},
              {METRIC_BANDWIDTH, "GB/s", 1},
              {METRIC_MISS_RATIO, "miss %", 100},
              {METRIC_FETCH_RATIO, "fetch %", 100}};
@@ -24,9 +26,14 @@ static void print_row(const struct curve *curve, const struct row *row, enum met
     for (size_t i = 0; i < COUNT_OF(shown); i++) {
         double value = shown[i].scale * row->values[shown[i].metric];
         if (!isnan(value))
-            fprintf(stderr, "%9.3f", value);
+            fprintf(stderr, value < 9999.9995 ? "%9.3f" : " %8.3g", value);
         else if (curve_has_metric(curve, shown[i].metric))
             fprintf(stderr, "%9s", "-");
+        if (shown[i].metric == METRIC_SLOWDOWN && curve->is_by_pressure &&
+            isnan(row->ci95[METRIC_SLOWDOWN]))
+            fprintf(stderr, "%7s", "");
+        else if (shown[i].metric == METRIC_SLOWDOWN && curve->is_by_pressure)
+            fprintf(stderr, "%7.3f", row->ci95[METRIC_SLOWDOWN]);
     }
     double share = ratio(row->values[bar], longest);
     fprintf(stderr, "  %-10s %.*s\n", status_name(row->status),
@@ -48,7 +55,8 @@ static void print_notes(const struct curve *curve) {
                 rows[first].note);
     }
     if (printed > MOST_NOTES)
-        fprintf(stderr, "  The note column of " CURVE_FILE " explains the other sizes.\n");
+        fprintf(stderr, "  The note column of %s explains the other sizes.\n",
+                curve_files_of(curve).table);
 }
 
 void print_summary(const struct subject *subject) {
@@ -57,10 +65,12 @@ void print_summary(const struct subject *subject) {
     enum metric bar = leading_metric(curve);
     const char *bar_heading = "";
     double longest = 0;
-    fprintf(stderr, "\n%8s", "cache");
+    fprintf(stderr, "\n%8s", curve->is_by_pressure ? "Pirate" : "cache");
     for (size_t i = 0; i < COUNT_OF(shown); i++) {
         if (curve_has_metric(curve, shown[i].metric))
             fprintf(stderr, "%9s", shown[i].heading);
+        if (shown[i].metric == METRIC_SLOWDOWN && curve->is_by_pressure)
+            fprintf(stderr, "%7s", "+/-");
         bar_heading = shown[i].metric == bar ? shown[i].heading : bar_heading;
     }
     fprintf(stderr, "  %-10s %s\n", "status", bar_heading);
@@ -68,16 +78,13 @@ void print_summary(const struct subject *subject) {
         longest = fmax(longest, curve->rows.items[i].values[bar]);
     for (size_t i = 0; i < curve->rows.count; i++)
         print_row(curve, &curve->rows.items[i], bar, longest);
-    const char *sentences[] = {findings.source,      findings.timing,
-                               findings.machine,     findings.stretch,
-                               findings.misuse,      findings.threads,
-                               findings.bend,        findings.beyond,
-                               findings.usable,      findings.cost,
-                               findings.totals,      findings.causes.code,
-                               findings.causes.data, findings.causes.conflicts,
-                               findings.names,       findings.coherence,
-                               findings.kernel,      findings.model,
-                               findings.trust,       findings.ending};
+    const char *sentences[] = {
+        findings.source, findings.timing,      findings.machine,     findings.stretch,
+        findings.misuse, findings.threads,     findings.bend,        findings.beyond,
+        findings.usable, findings.cost,        findings.totals,      findings.work,
+        findings.rounds, findings.causes.code, findings.causes.data, findings.causes.conflicts,
+        findings.names,  findings.coherence,   findings.kernel,      findings.model,
+        findings.trust,  findings.ending};
     fputc('\n', stderr);
     for (size_t i = 0; i < COUNT_OF(sentences); i++)
         fprintf(stderr, "%s%s", sentences[i], *sentences[i] ? "\n" : "");
@@ -106,12 +113,13 @@ void print_next_step(const struct subject *subject) {
 
 void explain_empty_curve(const struct subject *subject, struct error *error) {
     const struct curve *curve = &subject->result->curve;
-    const struct row *largest = &curve->rows.items[curve->rows.count - 1];
+    const struct row *largest = &curve->rows.items[curve_reference_index(curve)];
     const char *flaw = subject->flaw;
     uint64_t llc_bytes = subject->llc_bytes;
-    if (largest->status != STATUS_REJECTED)
+    if (largest->status != STATUS_REJECTED || curve->is_by_pressure)
         error_set(error, ERROR_FAILURE, "no size could be measured: %s",
-                  flaw && !strstr(largest->note, flaw) ? flaw : largest->note);
+                  flaw && (subject->work_unit || !strstr(largest->note, flaw)) ? flaw
+                                                                               : largest->note);
     else if (largest->cache_bytes < llc_bytes)
         error_set(error, ERROR_FAILURE,
                   "no size could be measured: even at %s, %s.\n  This LLC is %s; try --sizes "

@@ -10,6 +10,12 @@
  * the help, {} stands for the option's choices, which choices.h lists. */
 #define EACH_OPTION(X)                                                                             \
     X(SIZES, "sizes", 0, "SPEC", "cache sizes: LO:HI (16 sizes), LO:HI:STEP, LO:HI:x2 or A,B,C")   \
+    X(PRESSURE, "pressure", 0, "[SPEC]",                                                           \
+      "in place of --sizes: the slowdown beside a Pirate of these sizes, which needs no counters " \
+      "(default: 0 to twice the LLC)")                                                             \
+    X(WORK, "work", 0, "UNIT",                                                                     \
+      "count the Target's work: reads, writes, bytes-read, bytes-written, file:PATH with a count " \
+      "in it, or the calls of a function. With it, timer needs only one run")                      \
     X(FOLDER, "output", 'o', "DIR",                                                                \
       "the result folder (default: a new one under pirate-results/)")                              \
     X(FORCE, "force", 0, NULL, "replace a result that is in the folder")                           \
@@ -36,6 +42,9 @@
     X(STOP_AT, "stop-at", 0, "WHERE", "end there")                                                 \
     X(DELAY, "delay", 0, "TIME", "begin after this long, such as 2s")                              \
     X(DURATION, "duration", 0, "TIME", "end after this long")                                      \
+    X(CONTROL, "control", 0, "FIFO",                                                               \
+      "measure only from each line \"enable\" written there to the next \"disable\"; \"stop\" "    \
+      "ends the measurement")                                                                      \
     X(SCHEDULE, "schedule", 0, "NAME",                                                             \
       "{}. dynamic, the default, measures all sizes in one run; fixed makes a run for each size; " \
       "sampled is dynamic with pauses")                                                            \
@@ -44,7 +53,8 @@
     X(THRESHOLD, "threshold", 0, "SHARE",                                                          \
       "reject intervals whose Pirate fetch ratio is above this (default 1%)")                      \
     X(REPEAT, "repeat", 0, "N|auto",                                                               \
-      "go through it all N times (default 1; 7 with timer). auto runs the Target again until "     \
+      "go through it all N times (default 1; 7 for whole runs with timer). auto runs the Target "  \
+      "again until "                                                                               \
       "each row is ok or cannot become so, at most twice for each size")                           \
     X(THREADS, "threads", 0, "N|auto",                                                             \
       "the Pirate's threads (default auto: the fewest that hold each size)")                       \
@@ -96,7 +106,8 @@
     X(TOP, "top", 0, "N", "the most rows to print (default: 10 on a terminal, otherwise all)")     \
     X(FAIL_ABOVE, "fail-above", 0, "SHARE",                                                        \
       "exit with status 3 if AFTER is worse by more than this, such as 2%")                        \
-    X(METRIC, "metric", 0, "NAME", "what the verdict is about: {} (default cycles)")               \
+    X(METRIC, "metric", 0, "NAME",                                                                 \
+      "what the verdict is about: {} (default: work if both results count it, or else cycles)")    \
     X(NOISE, "noise", 0, "FOLDER",                                                                 \
       "another run of BEFORE's build, with another --seed; two or more of these measure the "      \
       "noise")                                                                                     \
@@ -122,6 +133,10 @@
     X(ACCESSES, "accesses", 0, "N", "how many to make (default 100M)")                             \
     X(WARM_UP, "warm-up", 0, "N",                                                                  \
       "how many to make before those, and before the symbol measured_part")                        \
+    X(WRITE_EVERY, "write-every", 0, "N",                                                          \
+      "write a byte to /dev/null after every N accesses, for --work writes")                       \
+    X(VALIDATE_PRESSURE, "pressure", 0, NULL,                                                      \
+      "check the measuring by pressure instead, which needs no counters")                          \
     X(LIST_CHOICES, "list-choices", 0, "OPTION",                                                   \
       "print the words that an option takes, for completion")                                      \
     X(HELP, "help", 'h', NULL, "show this help")                                                   \

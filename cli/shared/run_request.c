@@ -33,6 +33,18 @@ static bool read_interval(const struct arguments *arguments, struct control_sett
                       text);
 }
 
+static bool read_pressure(const struct arguments *arguments, struct control_settings *control,
+                          struct error *error) {
+    const char *spec = option_text(arguments, OPTION_PRESSURE);
+    control->rules.by_pressure = spec != NULL;
+    if (spec && option_text(arguments, OPTION_SIZES))
+        return fail_usage(
+            error,
+            "give --sizes for the Target's cache or --pressure for the Pirate's array, not both");
+    return !spec || !*spec || sizes_parse_with_zero(spec, &control->sizes, error) ||
+           option_blame(OPTION_PRESSURE, error);
+}
+
 static bool read_control(const struct arguments *arguments, struct request *request,
                          struct error *error) {
     struct control_settings *control = &request->control;
@@ -42,6 +54,7 @@ static bool read_control(const struct arguments *arguments, struct request *requ
     const char *repeat_text = option_text(arguments, OPTION_REPEAT);
     control->rules.repeats_until_ok = repeat_text && strcasecmp(repeat_text, "auto") == 0;
     if (!read_sizes(arguments, &control->sizes, error) ||
+        !read_pressure(arguments, control, error) ||
         !option_choice(arguments, OPTION_SCHEDULE, &schedule, error) ||
         !read_interval(arguments, control, error) ||
         !option_fraction(arguments, OPTION_THRESHOLD, &control->rules.threshold, error) ||
@@ -104,10 +117,11 @@ static bool check_attaching(const struct arguments *arguments, const struct requ
                           "--pid: process %d is pirate-run's own ancestor, so it would measure the "
                           "Pirate too; start pirate-run from elsewhere",
                           (int)request->pid);
-    if (request->backend && !request->backend->can_attach)
-        return fail_usage(
-            error, "--pid needs the pmu backend; the %s backend must start the program itself",
-            request->backend->name);
+    if (request->backend && !request->backend->is_hardware)
+        return fail_usage(error,
+                          "--pid needs the pmu backend, or timer with --work; the %s backend must "
+                          "start the program itself",
+                          request->backend->name);
     if (option || request->control.rules.schedule == SCHEDULE_FIXED ||
         (request->statstack == STATSTACK_YES && !request->profile_path))
         return fail_usage(
@@ -135,6 +149,40 @@ static bool check_for_simulation(const struct arguments *arguments, const struct
                       other);
 }
 
+static bool check_pressure(const struct arguments *arguments, const struct request *request,
+                           struct error *error) {
+    static const struct option_group need_sizes = {
+        "", {OPTION_STATSTACK, OPTION_EXPLAIN, OPTION_REGION}};
+    enum option option = first_given(arguments, &need_sizes);
+    if (option)
+        return fail_usage(error, "--%s needs cache sizes, and --pressure claims none",
+                          option_spec(option)->name);
+    if (request->backend ? !request->backend->has_pirate : request->sim_option != NULL)
+        return fail_usage(error,
+                          "--pressure needs a Pirate, so it takes --backend pmu, timer or virtual");
+    return true;
+}
+
+static bool check_control(const struct request *request, struct error *error) {
+    if (request->stretch.start.name)
+        return fail_usage(error, "--control and --start-at both say where to start; give one");
+    if (request->statstack == STATSTACK_YES && !request->profile_path &&
+        (!request->backend || request->backend->has_pirate))
+        return fail_usage(error, "--control cannot steer a second run for --statstack; name a "
+                                 "profile, or use --backend sim");
+    return !request->control.rules.repeats_until_ok ||
+           fail_usage(error, "--repeat auto needs runs that do the same work, which --control does "
+                             "not give; give a number");
+}
+
+static bool read_work(const struct arguments *arguments, const char *program,
+                      struct request *request, struct error *error) {
+    const char *unit = option_text(arguments, OPTION_WORK);
+    request->stretch.control_path = option_text(arguments, OPTION_CONTROL);
+    return !unit || work_unit_parse(&request->work, unit, program, error) ||
+           option_blame(OPTION_WORK, error);
+}
+
 static bool check_combination(const struct arguments *arguments, struct request *request,
                               struct error *error) {
     enum option simulated = first_given(arguments, &machine_options),
@@ -158,7 +206,9 @@ static bool check_combination(const struct arguments *arguments, struct request 
             return fail_usage(error, "--pause-target cannot be combined with --start-at or "
                                      "--stop-at on hardware, since each needs ptrace to itself");
     }
-    return !request->pid || check_attaching(arguments, request, error);
+    return (!request->control.rules.by_pressure || check_pressure(arguments, request, error)) &&
+           (!request->stretch.control_path || check_control(request, error)) &&
+           (!request->pid || check_attaching(arguments, request, error));
 }
 
 bool read_request(const struct arguments *arguments, enum machine_use use, struct request *request,
@@ -204,14 +254,22 @@ bool read_request(const struct arguments *arguments, enum machine_use use, struc
         return false;
     return check_for_simulation(arguments, request, error) &&
            read_stretch(arguments, program, &request->stretch, error) &&
+           read_work(arguments, program, request, error) &&
            check_combination(arguments, request, error);
 }
 
 enum option unused_option(const struct arguments *arguments, const struct backend *backend) {
     static const struct option_group need_counters = {
         "", {OPTION_SCHEDULE, OPTION_INTERVAL, OPTION_EVENT}};
-    enum option option = !backend->has_pirate        ? first_given(arguments, &pirate_options)
-                         : backend->times_whole_runs ? first_given(arguments, &need_counters)
-                                                     : OPTION_END;
+    static const struct option_group events = {"", {OPTION_EVENT}};
+    enum option option =
+        !backend->has_pirate ? first_given(arguments, &pirate_options)
+        : !backend->lacks_counters
+            ? OPTION_END
+            : first_given(arguments,
+                          option_text(arguments, OPTION_WORK) ? &events : &need_counters);
+    if (!option && option_text(arguments, OPTION_PRESSURE) &&
+        option_text(arguments, OPTION_THRESHOLD))
+        return OPTION_THRESHOLD;
     return option || backend->is_hardware ? option : first_given(arguments, &hardware_options);
 }

@@ -4,9 +4,12 @@
 #include "common/text.h"
 #include "common/units.h"
 #include "pirate/control/shifted_run.h"
+#include "pirate/control/work_survey.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
+
+#define DISABLED_STEP_NS (10 * MILLISECOND_NS)
 
 enum { SAMPLED_PAUSE_ROUNDS = 3 };
 /* Limits on --repeat auto: for the timer backend, for --schedule fixed, and for the other
@@ -45,23 +48,47 @@ static bool settle_into_round(struct controller *controller, uint64_t warm_instr
     return step_wait(&controller->stepper, wait);
 }
 
-/* Visits the `count` smallest sizes, largest first. */
+/* The index of the size that leaves the Target the `rank`th least cache. */
+static size_t size_of_rank(const struct control_settings *settings, size_t rank) {
+    return settings->rules.by_pressure ? settings->sizes.count - 1 - rank : rank;
+}
+
+/* Leaves the Target the whole cache. */
+static bool withdraw_pirate(struct controller *controller) {
+    struct stepper *stepper = &controller->stepper;
+    return step_resize(stepper,
+                       controller->settings->rules.by_pressure ? 0 : stepper->machine->llc_bytes, 1,
+                       visit_span(controller), &(struct warmth){0});
+}
+
+/* A simulated machine's work is counted in too few steps to watch. */
+static bool check_work(struct controller *controller) {
+    return !controller->settings->rules.counts_work || controller->knows_work ||
+           !controller->stepper.machine->shortest_interval_ns || work_survey(controller);
+}
+
+/* Visits the `count` sizes that leave the Target the least cache, in falling order of that. */
 static bool run_round(struct controller *controller, size_t count) {
     struct stepper *stepper = &controller->stepper;
-    const struct sizes *sizes = &controller->settings->sizes;
+    const struct control_settings *settings = controller->settings;
     struct span span = visit_span(controller);
     uint64_t start = run_instructions(stepper);
     bool too_slow[MAX_SIZES] = {0};
+    /* Paired sizes are tested one by one, so that a round is of use up to where it fails. */
+    bool tests_each = rules_pair_sizes(&settings->rules) && stepper->machine->nap;
     controller->round++;
-    for (size_t i = count; i-- > 0 && !step_is_over(stepper);) {
+    for (size_t rank = count; rank-- > 0 && !step_is_over(stepper);) {
         struct warmth warmth;
-        bool is_first = i + 1 == count;
-        uint64_t before = run_instructions(stepper),
-                 gained_bytes = sizes->bytes[i] - min_u64(sizes->bytes[i], stepper->cache_bytes);
-        if (!step_resize(stepper, sizes->bytes[i], controller->sizes[i].threads, span, &warmth))
+        size_t i = size_of_rank(settings, rank);
+        bool is_first = rank + 1 == count;
+        uint64_t before = run_instructions(stepper), had_bytes = stepper->cache_bytes;
+        if (!step_resize(stepper, settings->sizes.bytes[i], controller->sizes[i].threads, span,
+                         &warmth))
             return false;
         if (is_first)
-            visit_note_lead(controller, i, gained_bytes, run_instructions(stepper) - before);
+            visit_note_lead(controller, i,
+                            stepper->cache_bytes - min_u64(stepper->cache_bytes, had_bytes),
+                            run_instructions(stepper) - before);
         if (is_first && !settle_into_round(controller, run_instructions(stepper) - start, &span))
             return false;
         struct span own = span;
@@ -69,10 +96,13 @@ static bool run_round(struct controller *controller, size_t count) {
             return false;
         if (!is_first)
             visit_note_lead(controller, i, 0, run_instructions(stepper) - before);
-        if (!visit_measure(controller, i, own, warmth, &too_slow[i]))
+        if (!visit_measure(controller, i, own, warmth, &too_slow[i]) ||
+            (tests_each && rank && !visit_test_sharing(controller)))
             return false;
+        if (tests_each && !controller->shared)
+            return true;
     }
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < settings->sizes.count; i++) {
         if (too_slow[i] && !visit_add_thread(controller, i))
             return false;
     }
@@ -80,32 +110,52 @@ static bool run_round(struct controller *controller, size_t count) {
 }
 
 /* Leaves the Target the whole cache for a random time: on average, several rounds like the last. */
-static bool pause_between_rounds(struct controller *controller, uint64_t round_instructions) {
-    struct stepper *stepper = &controller->stepper;
-    struct warmth warmth;
+static bool pause_between_rounds(struct controller *controller, struct span round) {
     double share = -log1p(-random_unit(&controller->random)) * SAMPLED_PAUSE_ROUNDS;
-    return step_resize(stepper, stepper->machine->llc_bytes, 1, visit_span(controller), &warmth) &&
-           step_wait(stepper, (struct span){.instructions =
-                                                (uint64_t)(share * (double)round_instructions)}) &&
+    return withdraw_pirate(controller) &&
+           step_wait(
+               &controller->stepper,
+               round.instructions
+                   ? (struct span){.instructions = (uint64_t)(share * (double)round.instructions)}
+                   : (struct span){.ns = (uint64_t)(share * (double)round.ns)}) &&
            visit_test_sharing(controller);
+}
+
+/* Waits, with no Pirate, until a round could be of use. The Target may then be in another LLC. */
+static bool prepare_round(struct controller *controller) {
+    struct stepper *stepper = &controller->stepper;
+    bool lacks_sharing = !controller->shared && stepper->machine->nap,
+         lacks_work = controller->settings->rules.counts_work && !controller->knows_work &&
+                      stepper->machine->shortest_interval_ns;
+    if (!lacks_sharing && !lacks_work)
+        return true;
+    step_set_array(stepper, 0, 1);
+    stepper->cache_bytes = 0;
+    return check_work(controller) && (!lacks_work || visit_test_sharing(controller)) &&
+           visit_await_sharing(controller);
 }
 
 static bool run_dynamic(struct controller *controller) {
     struct stepper *stepper = &controller->stepper;
     const struct control_settings *settings = controller->settings;
     /* A Target that is shorter than a round would never meet the smallest sizes. So each run after
-     * the first begins its first round at a random size. */
+     * the first begins its first round at a random size. Paired sizes need their reference first.
+     */
     size_t count = settings->sizes.count;
-    if (controller->outcome->runs > 1)
+    if (controller->outcome->runs > 1 && !rules_pair_sizes(&settings->rules))
         count -= random_below(&controller->random, count);
     stepper->cache_bytes = 0; /* the Target starts cold */
     for (; !step_is_over(stepper); count = settings->sizes.count) {
-        uint64_t before = run_instructions(stepper);
+        if (!prepare_round(controller))
+            return false;
+        uint64_t before = run_instructions(stepper), before_ns = stepper->now.now_ns;
         if (!run_round(controller, count) ||
             (settings->rules.schedule == SCHEDULE_SAMPLED &&
-             !pause_between_rounds(controller, run_instructions(stepper) - before)))
+             !pause_between_rounds(controller, (struct span){run_instructions(stepper) - before,
+                                                             stepper->now.now_ns - before_ns, 0})))
             return false;
     }
+    step_set_array(stepper, 0, 1);
     return true;
 }
 
@@ -132,6 +182,8 @@ static bool run_fixed(struct controller *controller, size_t index, bool keeps_th
                       struct warmth warmth) {
     struct stepper *stepper = &controller->stepper;
     for (; !step_is_over(stepper); warmth = (struct warmth){0}) {
+        if (!check_work(controller))
+            return false;
         /* The intervals cover the whole run here, so they need not be short. */
         struct span span = visit_span(controller);
         if (span.sweeps)
@@ -141,10 +193,10 @@ static bool run_fixed(struct controller *controller, size_t index, bool keeps_th
         if (!visit_measure(controller, index, span, warmth, &too_slow) ||
             (too_slow && !keeps_threads && !seek_thread(controller, index)))
             return false;
-        uint64_t cache_bytes = controller->settings->sizes.bytes[index];
-        if ((stepper->cache_bytes != cache_bytes ||
+        uint64_t size_bytes = controller->settings->sizes.bytes[index];
+        if ((stepper->size_bytes != size_bytes ||
              stepper->threads != controller->sizes[index].threads) &&
-            !step_resize(stepper, cache_bytes, controller->sizes[index].threads, span, &warmth))
+            !step_resize(stepper, size_bytes, controller->sizes[index].threads, span, &warmth))
             return false;
         if (!visit_test_sharing_if_due(controller))
             return false;
@@ -179,8 +231,7 @@ static bool run_whole(struct controller *controller) {
 static bool begin_run(struct controller *controller) {
     struct stepper *stepper = &controller->stepper;
     const struct control_settings *settings = controller->settings;
-    if (!visit_test_sharing(controller) ||
-        !stepper->machine->start(stepper->machine, stepper->error))
+    if (!stepper->machine->start(stepper->machine, stepper->error))
         return false;
     controller->outcome->runs++;
     stepper->target_is_running = true;
@@ -192,8 +243,29 @@ static bool begin_run(struct controller *controller) {
     stepper->run_start_ns = stepper->now.now_ns;
     stepper->run_start_instructions = stepper->now.counts[ROLE_INSTRUCTIONS];
     stepper->run_start_fetches = fetches_or_misses(stepper->now.counts);
+    stepper->run_start_work = stepper->now.work;
     stepper->deadline_ns = settings->duration_ns ? stepper->now.now_ns + settings->duration_ns : 0;
     return true;
+}
+
+/* Waits while --control has disabled measuring. What the Target does meanwhile is no part of the
+ * run. */
+static bool skip_disabled_part(struct controller *controller) {
+    struct stepper *stepper = &controller->stepper;
+    if (!step_read(stepper, READ_TARGET))
+        return false;
+    const struct reading before = stepper->now;
+    while (stepper->machine->is_disabled && !step_has_ended(stepper)) {
+        if (!stepper->machine->run(stepper->machine, DISABLED_STEP_NS, stepper->error) ||
+            !step_read(stepper, 0))
+            return false;
+    }
+    if (!step_read(stepper, READ_TARGET))
+        return false;
+    stepper->run_start_instructions +=
+        stepper->now.counts[ROLE_INSTRUCTIONS] - before.counts[ROLE_INSTRUCTIONS];
+    stepper->run_start_work += stepper->now.work - before.work;
+    return visit_test_sharing(controller);
 }
 
 static bool end_run(struct controller *controller, struct error *error) {
@@ -226,17 +298,24 @@ static bool run_once(struct controller *controller, struct run_order order) {
     struct stepper *stepper = &controller->stepper;
     const struct control_settings *settings = controller->settings;
     struct warmth warmth = {0};
+    /* A run in rounds can wait for sharing as it goes. */
+    if (!visit_test_sharing(controller) ||
+        (order.kind != RUN_IN_ROUNDS && !visit_await_sharing(controller)))
+        return false;
     if (order.kind != RUN_IN_ROUNDS &&
         !step_resize(stepper, settings->sizes.bytes[order.index],
                      controller->sizes[order.index].threads, (struct span){0}, &warmth))
         return false;
     bool ok = begin_run(controller);
-    if (ok && !step_is_over(stepper))
-        ok = settings->rules.whole_runs ? run_whole(controller)
+    for (bool goes_on = ok; goes_on && !step_has_ended(stepper);) {
+        ok = stepper->machine->is_disabled ? true
+             : settings->rules.whole_runs  ? run_whole(controller)
              : order.kind == RUN_AT_ONE_SIZE
                  ? run_fixed(controller, order.index, order.keeps_threads, warmth)
              : order.kind == RUN_SHIFTED ? shifted_run(controller, order.plan, warmth)
                                          : run_dynamic(controller);
+        goes_on = ok && stepper->machine->is_disabled && (ok = skip_disabled_part(controller));
+    }
     struct error later;
     return (!stepper->target_is_running || end_run(controller, ok ? stepper->error : &later)) && ok;
 }
@@ -272,9 +351,11 @@ static bool run_each_size(struct controller *controller) {
     size_t count = controller->settings->sizes.count, order[MAX_SIZES] = {0};
     for (size_t i = 0; i < count; i++) {
         size_t other =
-            controller->settings->rules.whole_runs ? random_below(&controller->random, i + 1) : i;
+            controller->settings->rules.whole_runs || controller->settings->rules.counts_work
+                ? random_below(&controller->random, i + 1)
+                : i;
         order[i] = order[other];
-        order[other] = count - 1 - i;
+        order[other] = size_of_rank(controller->settings, count - 1 - i);
     }
     controller->round++;
     for (size_t i = 0; i < count && !should_stop(controller); i++) {
@@ -321,12 +402,14 @@ static bool choose_sizes(struct controller *controller, uint64_t repetitions_lef
     if (!judge_prospects(rules, controller->intervals, &settings->sizes, repetitions_left,
                          prospects, controller->stepper.error))
         return false;
-    /* The timer backend runs the largest size only as the baseline for the others. So that size
-     * stays wanted, but is never the reason for another repetition. */
-    size_t own_count = count - (rules->whole_runs && count > 1);
+    /* Where times are compared, the reference size serves the others. So it stays wanted, but is
+     * never the reason for another repetition. */
+    size_t own_count = count - ((rules->whole_runs || rules_pair_sizes(rules)) && count > 1);
     *any = false;
-    for (size_t i = 0; i < own_count; i++)
+    for (size_t rank = 0; rank < own_count; rank++) {
+        size_t i = size_of_rank(settings, rank);
         *any |= controller->sizes[i].is_wanted = is_worth_visiting(controller, prospects[i]);
+    }
     *any &= !settings->no_row_can_be_ok || settings->repeat_was_given || !rules->verify;
     if (!*any && controller->outcome->runs < control_run_count(settings) + controller->added_runs)
         observe_notice(controller->observer,

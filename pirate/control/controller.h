@@ -7,7 +7,10 @@
 
 struct control_settings {
     struct rules rules;
-    struct sizes sizes; /* none larger than the LLC */
+    struct sizes
+        sizes; /* cache sizes, none larger than the LLC; or by pressure, the Pirate's, from 0 */
+    const char *work_name; /* the unit of --work */
+    bool is_attached;
     /* The length of an interval; set at most one of the two. With neither, intervals have the
      * default length, which starts short and grows with the run. */
     uint64_t interval_instructions, interval_ns;
@@ -27,7 +30,9 @@ struct control_outcome {
     /* The most Pirate threads that were found not to slow the Target, or 0 if that was not
      * tested. */
     size_t thread_limit;
-    bool started; /* some run reached the stretch to measure */
+    bool started;                        /* some run reached the stretch to measure */
+    uint64_t sharing_tests, sound_tests; /* made in a VM, and passed */
+    char work_problem[384]; /* why the unit of work did not serve when it was last watched */
     char flaw[256];
 };
 

@@ -13,7 +13,12 @@
 #define MAX_RATIO_UNCERTAINTY 0.007 /* of a miss or fetch ratio, under --repeat auto */
 #define MAX_SIZE_UNCERTAINTY 0.25
 #define MAX_TURNOVER 0.1
-#define FLAT_FETCH_CHANGE 0.1 /* from one size to the next */
+/* A paired slowdown may be uncertain by the greater of these shares: of itself, and of its excess
+ * over 1. */
+#define MAX_SLOWDOWN_UNCERTAINTY 0.1
+#define MAX_EXCESS_UNCERTAINTY 0.33
+#define MAX_COUNTING_SHARE 0.05 /* of the Target's time */
+#define FLAT_FETCH_CHANGE 0.1   /* from one size to the next */
 enum { FEW_SAMPLES = 20 };
 
 /* The tally and the row of one size. All tallies are in one array, from `smallest` to `largest`, so
@@ -21,6 +26,7 @@ enum { FEW_SAMPLES = 20 };
 struct size_view {
     const struct rules *rules;
     const struct tally *tally, *smallest, *largest;
+    const struct tally *reference; /* in which the Target has the most cache */
     struct row *row;
 };
 
@@ -48,18 +54,24 @@ static double fetch_rate(const struct tally *tally) {
                  tally->weighted[ROLE_INSTRUCTIONS]);
 }
 
+/* The rejections that may have left only some of the Target's phases. A Pirate that is disturbed
+ * more often than not may be so by the Target's clients. */
+static size_t telling_rejections(const struct tally *tally) {
+    return tally->rejected - tally->unshared -
+           (tally->disturbed > tally->kept ? 0 : tally->disturbed);
+}
+
 /* Each of the three doubt_ functions looks for one kind of reason to make the row `partial`, notes
  * it in the row, and returns whether it found any. */
 
 static bool doubt_rejections(struct size_view view) {
     const struct tally *tally = view.tally;
-    size_t total = tally->kept + tally->rejected;
+    size_t rejected = telling_rejections(tally), total = tally->kept + rejected;
     double fetch_share =
         ratio(tally->rejected_fetches, tally->rejected_fetches + tally->fetches_or_misses);
-    if ((double)tally->rejected > MAX_REJECTED_SHARE * (double)total)
-        row_doubt(view.row, "%zu of %zu %s were rejected, the last because %s", tally->rejected,
-                  total, view.rules->whole_runs ? "runs" : "intervals",
-                  tally->last_rejected->reason);
+    if ((double)rejected > MAX_REJECTED_SHARE * (double)total)
+        row_doubt(view.row, "%zu of %zu %s were rejected, the last because %s", rejected, total,
+                  view.rules->whole_runs ? "runs" : "intervals", tally->last_rejected->reason);
     else if (fetch_share > MAX_REJECTED_SHARE)
         row_doubt(view.row, "rejected intervals held %.0f%% of the fetches", 100 * fetch_share);
     else
@@ -73,10 +85,13 @@ static bool doubt_sampling(struct size_view view) {
                                                       : "try --schedule fixed or --repeat auto";
     bool is_sampled = tally->sampling != MEASURED_WHOLE;
     double ratio_ci95 = fmax(tally->ci95[METRIC_FETCH_RATIO], tally->ci95[METRIC_MISS_RATIO]);
+    if (rules_pair_sizes(view.rules))
+        advice = "measure for longer";
     if (view.rules->whole_runs && tally->complete_samples < MIN_ROUNDS)
         row_doubt(view.row, "under %d runs were kept", MIN_ROUNDS);
     else if (is_sampled && tally->complete_samples < MIN_ROUNDS)
-        row_doubt(view.row, "under %d complete rounds were kept; %s", MIN_ROUNDS, advice);
+        row_doubt(view.row, "under %d %s rounds were kept; %s", MIN_ROUNDS,
+                  rules_pair_sizes(view.rules) ? "sound" : "complete", advice);
     else if (cpi_is_uncertain(tally))
         row_doubt(view.row,
                   "the CPI varies so much between rounds that it is uncertain by over 5%%; %s",
@@ -104,11 +119,9 @@ static bool doubt_sampling(struct size_view view) {
     return true;
 }
 
-static bool doubt_conditions(struct size_view view) {
+static void doubt_cache_size(struct size_view view) {
     const struct tally *tally = view.tally;
-    size_t note_length = strlen(view.row->note);
-    double turnover = tally->turnover_sum / (double)tally->kept,
-           change = clock_change(tally, view.largest);
+    double turnover = tally->turnover_sum / (double)tally->kept;
     /* Where the curve is flat, it does not matter which of the Target's lines stay. */
     bool is_flat =
         tally < view.largest && fetch_rate(tally + 1) > (1 - FLAT_FETCH_CHANGE) * fetch_rate(tally);
@@ -124,6 +137,22 @@ static bool doubt_conditions(struct size_view view) {
         row_doubt(view.row,
                   "the Pirate's own L2s make this size uncertain by %s, over a quarter of it",
                   format_bytes(tally->uncertain_bytes).text);
+}
+
+static bool doubt_conditions(struct size_view view) {
+    const struct tally *tally = view.tally;
+    size_t note_length = strlen(view.row->note);
+    double change = clock_change(tally, view.reference),
+           counting_share = ratio(tally->work * view.rules->unit_cost_ns, tally->target_ns);
+    if (!view.rules->by_pressure)
+        doubt_cache_size(view);
+    if (counting_share > MAX_COUNTING_SHARE)
+        row_doubt(
+            view.row,
+            "counting the calls took over %.0f%% of the Target's time, which hides its slowdown; "
+            "count a rarer function, or reads, writes, bytes-read, bytes-written or file:PATH, "
+            "which cost nothing",
+            100 * MAX_COUNTING_SHARE);
     if (tally->warm_capped)
         row_doubt(view.row, "a warm-up hit its cap");
     if (fabs(change) > MAX_CLOCK_CHANGE)
@@ -139,12 +168,14 @@ static void explain_empty_row(struct size_view view) {
     row->status = view.tally->rejected ? STATUS_REJECTED : STATUS_UNVISITED;
     if (view.tally->rejected)
         text_set(row->note, "%s", view.tally->least_bad->reason);
+    else if (view.tally->last_unused && view.rules->counts_work)
+        text_set(row->note, "%s", view.tally->last_unused->reason);
     else if (row->cache_bytes < view.rules->least_bytes)
         text_set(
             row->note,
             "beyond the Pirate's reach: even with no Target, it could not leave as little as %s",
             format_bytes(view.rules->least_bytes - 1).text);
-    else if (view.rules->schedule == SCHEDULE_FIXED)
+    else if (view.rules->schedule == SCHEDULE_FIXED || rules_pair_sizes(view.rules))
         text_set(row->note, "the run ended before this size was measured");
     else
         text_set(row->note, "the Target ended first; try --schedule fixed or --repeat auto");
@@ -173,6 +204,28 @@ static bool set_slowdown_from_time(struct size_view view) {
     return largest->complete_samples < MIN_ROUNDS;
 }
 
+/* Sets the slowdown from the rounds that kept both this size and the reference. Returns whether it
+ * needs more of them. */
+static bool set_paired_slowdown(struct size_view view) {
+    const struct ratio_sum *pairs = &view.tally->slowdown;
+    struct row *row = view.row;
+    /* A CPI does not drift with the machine's speed as a time does, so one whole run will do. */
+    bool needs_rounds = view.tally->sampling != MEASURED_WHOLE || isnan(row->values[METRIC_CPI]);
+    row->values[METRIC_SLOWDOWN] = ratio(pairs->top, pairs->bottom);
+    row->ci95[METRIC_SLOWDOWN] = view.tally == view.reference ? (double)NAN : ratio_sum_ci95(pairs);
+    if (pairs->groups < (needs_rounds ? MIN_ROUNDS : 1) && !strstr(row->note, "under "))
+        row_doubt(row,
+                  "under %d sound rounds kept both this size and the one that it is compared with; "
+                  "measure for longer",
+                  MIN_ROUNDS);
+    else if (pairs->groups >= MIN_ROUNDS &&
+             row->ci95[METRIC_SLOWDOWN] >
+                 fmax(MAX_SLOWDOWN_UNCERTAINTY * row->values[METRIC_SLOWDOWN],
+                      MAX_EXCESS_UNCERTAINTY * (row->values[METRIC_SLOWDOWN] - 1)))
+        row_doubt(row, "the slowdown varies too much between rounds; measure for longer");
+    return row->status == STATUS_PARTIAL;
+}
+
 /* Fills in the row, and returns a first estimate of its prospect. weigh_prospect then decides
  * whether too many intervals were rejected for the row to recover. */
 static enum prospect fill_row(struct size_view view) {
@@ -194,14 +247,25 @@ static enum prospect fill_row(struct size_view view) {
     row_derive(row, tally->weighted, tally->weighted[TIME], view.rules->line_bytes);
     for (size_t i = 0; i < METRIC_SLOWDOWN; i++)
         row->ci95[i] = tally->ci95[i];
+    row->work = real_to_count(tally->work);
+    row->values[METRIC_NS_PER_WORK] = ratio(tally->weighted[CPU_TIME], tally->weighted[WORK]);
+    row->kernel_share = ratio(tally->kernel_ns, tally->kernel_ns + tally->user_ns);
+    if (view.rules->by_pressure)
+        row->values[METRIC_HELD_BYTES] =
+            row->pirate_bytes
+                ? (double)row->pirate_bytes *
+                      (1 - (row->pirate_fetch_ratio > 1 ? 1 : row->pirate_fetch_ratio))
+                : 0;
     row->pirate_cpi = ratio(tally->pirate_cycles, tally->pirate_instructions);
     row->pirate_threads = tally->threads;
-    row->cache_bytes_uncertainty = tally->uncertain_bytes;
+    row->cache_bytes_uncertainty = view.rules->by_pressure ? COUNT_UNKNOWN : tally->uncertain_bytes;
 
     bool needs_more = doubt_rejections(view);
     needs_more |= doubt_sampling(view);
     bool is_doubted = doubt_conditions(view);
-    if (view.rules->whole_runs)
+    if (rules_pair_sizes(view.rules))
+        needs_more |= set_paired_slowdown(view);
+    else if (view.rules->whole_runs)
         needs_more |= set_slowdown_from_time(view);
     return is_doubted ? PROSPECT_DOUBTED : needs_more ? PROSPECT_IMPROVES : PROSPECT_DONE;
 }
@@ -222,7 +286,7 @@ static enum prospect weigh_prospect(struct size_view view, enum prospect prospec
         (tally->kept || total < MIN_ROUNDS))
         return PROSPECT_IMPROVES;
     if (prospect != PROSPECT_DONE &&
-        (double)tally->rejected > MAX_REJECTED_SHARE * (total + further))
+        (double)telling_rejections(tally) > MAX_REJECTED_SHARE * (total + further))
         return PROSPECT_REJECTED;
     return is_shifting && tally->sampling == MEASURED_WHOLE && prospect == PROSPECT_IMPROVES
                ? PROSPECT_DOUBTED
@@ -237,13 +301,17 @@ static bool fill_rows(const struct rules *rules, const struct intervals *interva
     if (!tallies)
         return false;
     for (size_t i = 0; i < curve->rows.count; i++) {
-        struct size_view view = {rules, &tallies[i], tallies, &tallies[curve->rows.count - 1],
+        struct size_view view = {rules,
+                                 &tallies[i],
+                                 tallies,
+                                 &tallies[curve->rows.count - 1],
+                                 &tallies[curve_reference_index(curve)],
                                  &curve->rows.items[i]};
         enum prospect prospect = fill_row(view);
         if (prospects)
             prospects[i] = weigh_prospect(view, prospect, repetitions_left);
     }
-    if (!rules->whole_runs)
+    if (!rules->whole_runs && !rules_pair_sizes(rules))
         curve_set_slowdowns(curve);
     free(tallies);
     return true;
@@ -257,7 +325,7 @@ bool judge_curve(const struct rules *rules, const struct intervals *intervals, s
 bool judge_prospects(const struct rules *rules, const struct intervals *intervals,
                      const struct sizes *sizes, uint64_t repetitions_left, enum prospect *prospects,
                      struct error *error) {
-    struct curve curve = {0};
+    struct curve curve = {.is_by_pressure = rules->by_pressure};
     bool ok = curve_init(&curve, sizes, "", error) &&
               fill_rows(rules, intervals, &curve, repetitions_left, prospects, error);
     curve_free(&curve);

@@ -22,6 +22,10 @@ bool pirate_was_resident(const struct rules *rules, double fetch_ratio, uint64_t
            fetch_ratio * (double)pirate_bytes <= MAX_LOST_SHARE * (double)cache_bytes;
 }
 
+bool pirate_was_disturbed(const struct interval *interval) {
+    return !(count_ratio(interval->pirate_cpu_ns, interval->wall_ns) >= MIN_CPU_SHARE);
+}
+
 double turnover_per_sweep(const struct rules *rules, const struct interval *interval) {
     return ratio(count_to_real(fetches_or_misses(interval->counts)) * (double)rules->line_bytes,
                  count_to_real(interval->pirate_sweeps) * (double)interval->cache_bytes);
@@ -35,17 +39,23 @@ static enum verdict judge_pirate(const struct rules *rules, const struct interva
     double cpu_share = count_ratio(interval->pirate_cpu_ns, interval->wall_ns);
     if (!interval->shared)
         return because(VERDICT_REJECTED, "the Pirate and the Target did not share a cache");
-    if (!interval->pirate_bytes)
+    /* A client on the Pirate's CPU changes the Target's speed, so a reference must meet the same
+     * conditions as the sizes that are paired with it. */
+    if (!interval->pirate_bytes && !(rules_pair_sizes(rules) && pirate_was_disturbed(interval)))
         return VERDICT_KEPT;
     if (interval->cut_short && interval->pirate_sweeps < MIN_SWEEPS && !rules->whole_runs)
         return because(VERDICT_UNUSED, "the run ended");
-    if (!(cpu_share >= MIN_CPU_SHARE))
-        return because(VERDICT_REJECTED, "the Pirate had %.1f%% of its CPU (98%% is needed)",
-                       100 * cpu_share);
+    if (pirate_was_disturbed(interval))
+        return because(VERDICT_REJECTED, "the Pirate had %.1f%% of its CPU (98%% is needed)%s",
+                       100 * cpu_share,
+                       rules_pair_sizes(rules) ? "; keep other work, such as a client, off it"
+                                               : "");
     if (interval->pirate_sweeps < MIN_SWEEPS)
         return because(VERDICT_REJECTED, "the Pirate made %d sweeps (%d are needed); %s",
                        (int)interval->pirate_sweeps, MIN_SWEEPS,
                        rules->whole_runs ? "the Target is too short" : "lengthen --interval");
+    if (rules->by_pressure)
+        return VERDICT_KEPT;
     if (isnan(fetch_ratio))
         return because(VERDICT_REJECTED, "the Pirate's fetches were not counted");
     if (fetch_ratio > rules->threshold)
@@ -73,6 +83,9 @@ static enum verdict verdict_on(const struct rules *rules, const struct interval 
         return because(VERDICT_REJECTED, "the Target left its CPUs");
     if (interval->counts[ROLE_INSTRUCTIONS] == 0)
         return because(VERDICT_UNUSED, "the Target was idle");
+    if (rules->counts_work && interval->short_of_work)
+        return because(VERDICT_UNUSED, "the Target did %s work",
+                       interval->work ? "too little" : "no");
     return rules->verify ? judge_pirate(rules, interval, reason) : VERDICT_KEPT;
 }
 
@@ -84,11 +97,12 @@ void judge_interval(const struct rules *rules, struct intervals *all, struct int
 }
 
 json_t *rules_json(const struct rules *rules) {
-    return json_pack("{sfsbsssbsbsIsIsb}", "threshold", rules->threshold, "verify", rules->verify,
-                     "schedule", schedule_name(rules->schedule), "weighted", rules->weighted,
-                     "whole_runs", rules->whole_runs, "line_bytes", (json_int_t)rules->line_bytes,
-                     "least_bytes", (json_int_t)rules->least_bytes, "repeats_until_ok",
-                     rules->repeats_until_ok);
+    return json_pack("{sfsbsssbsbsIsIsbsbsbsf}", "threshold", rules->threshold, "verify",
+                     rules->verify, "schedule", schedule_name(rules->schedule), "weighted",
+                     rules->weighted, "whole_runs", rules->whole_runs, "line_bytes",
+                     (json_int_t)rules->line_bytes, "least_bytes", (json_int_t)rules->least_bytes,
+                     "repeats_until_ok", rules->repeats_until_ok, "by_pressure", rules->by_pressure,
+                     "counts_work", rules->counts_work, "unit_cost_ns", rules->unit_cost_ns);
 }
 
 static bool read_rules(const struct result *result, struct rules *rules, struct sizes *sizes,
@@ -114,7 +128,10 @@ static bool read_rules(const struct result *result, struct rules *rules, struct 
                             whole_runs,
                             (uint64_t)line_bytes,
                             (uint64_t)least_bytes,
-                            repeats_until_ok};
+                            repeats_until_ok,
+                            result->curve.is_by_pressure,
+                            json_is_true(json_at(result->run, "rules.counts_work")),
+                            json_number_value(json_at(result->run, "rules.unit_cost_ns"))};
     for (size_t i = 0; i < json_array_size(list); i++) {
         if (!sizes_add(sizes, (uint64_t)json_integer_value(json_array_get(list, i)), error))
             return false;
@@ -133,7 +150,7 @@ bool judge_again(struct result *result, double threshold, struct error *error) {
     for (size_t i = 0; i < result->intervals.list.count; i++)
         judge_interval(&rules, &result->intervals, &result->intervals.list.items[i]);
     struct curve old = result->curve;
-    result->curve = (struct curve){.extras = old.extras};
+    result->curve = (struct curve){.extras = old.extras, .is_by_pressure = old.is_by_pressure};
     bool ok = curve_init(&result->curve, &sizes, source, error) &&
               judge_curve(&rules, &result->intervals, &result->curve, error);
     for (size_t i = 0; ok && old.rows.count == sizes.count && i < sizes.count; i++) {

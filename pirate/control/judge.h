@@ -8,6 +8,9 @@
  * `ok`. */
 enum { MIN_SWEEPS = 10, MIN_ROUNDS = 5 };
 
+/* With this much work in an interval, one unit more or less is 2% of it. */
+enum { MIN_WORK = 50 };
+
 /* The one list of schedules: X(identifier, name). */
 #define EACH_SCHEDULE(X) X(DYNAMIC, "dynamic") X(FIXED, "fixed") X(SAMPLED, "sampled")
 #define SCHEDULE_IDENTIFIER(identifier, name) SCHEDULE_##identifier,
@@ -26,11 +29,27 @@ struct rules {
     uint64_t least_bytes; /* smaller sizes are beyond the Pirate's reach, and are not visited */
     /* Set by --repeat auto. Under `dynamic`, every run after the first is then a shifted run. */
     bool repeats_until_ok;
+    bool
+        by_pressure; /* the sizes are those of the Pirate's array, and need not stay in the cache */
+    bool counts_work;
+    double unit_cost_ns; /* what counting one unit of work costs the Target */
 };
+
+/* Whether each size is compared with the reference size of the same round. That cancels changes in
+ * the machine's speed, such as other tenants cause. */
+static inline bool rules_pair_sizes(const struct rules *rules) {
+    return rules->by_pressure || rules->counts_work;
+}
+
+/* The size of the row that an interval belongs to. */
+static inline uint64_t interval_size(const struct rules *rules, const struct interval *interval) {
+    return rules->by_pressure ? interval->pirate_bytes : interval->cache_bytes;
+}
 
 /* Whether the run with this number, counted from 1, is a shifted run (see shifted_run.h). */
 static inline bool run_is_shifted(const struct rules *rules, uint64_t run) {
-    return rules->repeats_until_ok && rules->schedule == SCHEDULE_DYNAMIC && run > 1;
+    return rules->repeats_until_ok && rules->schedule == SCHEDULE_DYNAMIC && run > 1 &&
+           !rules_pair_sizes(rules);
 }
 
 /* The Target's fetches; where no event counts them, its misses, which are a lower bound. */
@@ -41,6 +60,9 @@ static inline uint64_t fetches_or_misses(const uint64_t *counts) {
 /* Whether a Pirate of `pirate_bytes` held its lines well enough to leave `cache_bytes`. */
 bool pirate_was_resident(const struct rules *rules, double fetch_ratio, uint64_t pirate_bytes,
                          uint64_t cache_bytes);
+
+/* Whether other work, or the host of a VM, took the Pirate's CPU for too long. */
+bool pirate_was_disturbed(const struct interval *interval);
 
 /* The share of its cache that the Target replaced during one sweep of the Pirate. Under a policy
  * other than LRU, a Pirate that sweeps too slowly can stay resident and still change which of the

@@ -4,10 +4,12 @@
 
 #include "analysis/results/curve.h"
 #include "target_runner/target.h"
+#include "target_runner/work.h"
 
 enum { MAX_PIRATE_THREADS = 16 };
 
-/* The Pirate's array is at most this many times the LLC, besides what its private caches hold. */
+/* Except by pressure, the Pirate's array is at most this many times the LLC, besides what its
+ * private caches hold. */
 #define MAX_ARRAY_PER_LLC 1.5
 
 /* What one Pirate thread has done. All are running totals, of which the controller takes
@@ -23,6 +25,8 @@ struct reading {
     uint64_t now_ns;
     uint64_t counts[MAX_COUNTS]; /* the Target's, by role */
     uint64_t target_ns, uncounted_ns;
+    /* These mean something only with --work. `io` has the units that could be counted instead. */
+    uint64_t work, io[IO_UNITS], user_ns, kernel_ns;
     /* Bounds on the time that the Target has run on CPUs other than its own. The time is the
      * difference of two counters that cannot be read at once, so it is not known exactly. */
     int64_t stray_least_ns, stray_most_ns;
@@ -68,6 +72,9 @@ struct eviction_test {
 struct machine {
     bool (*test_counters)(struct machine *machine, struct counter_test *test, struct error *error);
     bool (*test_sharing)(struct machine *machine, struct sharing_test *test, struct error *error);
+    /* Lets the Pirate's CPU sleep, so that a VM's host may move it. NULL where nothing would
+     * change. */
+    bool (*nap)(struct machine *machine, uint64_t ns, struct error *error);
 
     bool (*test_eviction)(struct machine *machine, struct eviction_test *test, struct error *error);
     /* Finds what share of the Pirate's array is cached now. The Pirate must have only one thread at
@@ -81,7 +88,8 @@ struct machine {
      * gives up. A thread with nothing to sweep spins. */
     void (*resize)(struct machine *machine, uint64_t bytes, size_t threads);
 
-    /* Lets both sides run for about this long, or until the run is over. */
+    /* Lets both sides run for about this long, or until the run is over or `is_disabled` changes.
+     */
     bool (*run)(struct machine *machine, uint64_t ns, struct error *error);
     bool (*pause_target)(struct machine *machine, bool paused, struct error *error);
 
@@ -93,9 +101,10 @@ struct machine {
     bool (*finish)(struct machine *machine, struct ending *ending, struct error *error);
     void (*destroy)(struct machine *machine);
 
-    bool over;      /* the Target has ended or reached its stop point */
-    bool started;   /* it reached its start point */
-    char flaw[512]; /* a reason to doubt every row */
+    bool over;        /* the Target has ended or reached its stop point */
+    bool started;     /* it reached its start point */
+    bool is_disabled; /* by --control, for now */
+    char flaw[512];   /* a reason to doubt every row */
 
     uint64_t llc_bytes, line_bytes;
     size_t max_threads;
@@ -109,6 +118,7 @@ struct machine {
     bool has_other_cpus;    /* than one for each side */
     bool topology_is_known; /* so it is certain that the two sides share the LLC */
     bool times_loads;       /* the Pirate's fetches are estimated from timed loads, not counted */
+    bool lacks_fetches;     /* they can be neither counted nor estimated */
     /* A round trip of up to this time also passes the sharing test. It is 0 unless the self-test
      * has shown that the two sides share an LLC although their round trips are slow. */
     double slow_trip_ns;

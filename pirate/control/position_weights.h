@@ -6,8 +6,9 @@
 
 #include "analysis/results/intervals.h"
 
-/* The kinds of total that a row is made of: one for each role, then the time. */
-enum { TIME = ROLE_COUNT, TOTALS };
+/* The kinds of total that a row is made of: one for each role, then the time awake, the CPU time of
+ * all threads, and the work. */
+enum { TIME = ROLE_COUNT, CPU_TIME, WORK, TOTALS };
 
 struct placed_interval {
     double totals[TOTALS];

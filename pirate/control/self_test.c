@@ -66,7 +66,8 @@ static const char *advice_on_cpus(const struct machine *machine) {
                                : "there are no other CPUs to choose";
 }
 
-static bool test_sharing(struct machine *machine, struct self_test *test, struct error *error) {
+static bool test_sharing(struct machine *machine, struct self_test_leeway leeway,
+                         struct self_test *test, struct error *error) {
     const struct sharing_test *sharing = &test->sharing;
     for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
         if (!machine->test_sharing(machine, &test->sharing, error))
@@ -74,12 +75,21 @@ static bool test_sharing(struct machine *machine, struct self_test *test, struct
         if (machine->topology_is_known || sharing_passed(machine, sharing))
             return true;
     }
+    if (!sharing->same_core && !vouch_for_slow_trip(machine, test, error))
+        return false;
+    for (uint64_t tries = 0, napped_ns = 0;
+         machine->nap && !sharing_passed(machine, sharing) && napped_ns < leeway.patience_ns;
+         napped_ns += nap_ns(tries++)) {
+        if (!machine->nap(machine, nap_ns(tries), error) ||
+            !machine->test_sharing(machine, &test->sharing, error))
+            return false;
+    }
+    if (machine->nap && leeway.sharing_for_now)
+        return true;
     if (sharing->same_core)
         return fail(error,
                     "the Pirate's and the Target's CPUs behave as two threads of one core; %s",
                     advice_on_cpus(machine));
-    if (!vouch_for_slow_trip(machine, test, error))
-        return false;
     return sharing_passed(machine, sharing) ||
            fail(error,
                 "the Pirate's and the Target's CPUs do not share a cache: a line takes %.0f ns "
@@ -89,9 +99,26 @@ static bool test_sharing(struct machine *machine, struct self_test *test, struct
                 sharing->round_trip_ns, sharing->memory_ns, advice_on_cpus(machine));
 }
 
-bool self_test_run(struct machine *machine, struct self_test *test, struct error *error) {
+bool self_test_run(struct machine *machine, struct self_test_leeway leeway, struct self_test *test,
+                   struct error *error) {
     *test = (struct self_test){0};
-    return test_counters(machine, &test->counters, error) && test_sharing(machine, test, error);
+    machine->lacks_fetches = !test_counters(machine, &test->counters, error);
+    return (!machine->lacks_fetches || leeway.fetches) &&
+           test_sharing(machine, leeway, test, error);
+}
+
+bool sharing_survey(struct machine *machine, double *sound_share, struct error *error) {
+    enum { TESTS = 100 };
+    size_t passed = 0;
+    for (size_t i = 0; i < TESTS; i++) {
+        struct sharing_test test;
+        if (!machine->nap(machine, SECOND_NS / TESTS, error) ||
+            !machine->test_sharing(machine, &test, error))
+            return false;
+        passed += sharing_passed(machine, &test);
+    }
+    *sound_share = (double)passed / TESTS;
+    return true;
 }
 
 json_t *self_test_json(const struct self_test *test) {

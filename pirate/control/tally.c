@@ -32,8 +32,9 @@ struct tallying {
 
 /* The row's index, or the number of rows for an interval of no row's size. */
 static size_t row_of(const struct curve *curve, const struct interval *interval) {
-    const struct row *row = bsearch(&interval->cache_bytes, curve->rows.items, curve->rows.count,
-                                    sizeof *row, compare_u64);
+    const struct row *row =
+        bsearch(curve->is_by_pressure ? &interval->pirate_bytes : &interval->cache_bytes,
+                curve->rows.items, curve->rows.count, sizeof *row, compare_u64);
     return row ? (size_t)(row - curve->rows.items) : curve->rows.count;
 }
 
@@ -42,6 +43,8 @@ static void add_weighted(double *sums, const struct interval *interval, double w
         sums[i] += weight * count_to_real(interval->counts[i]);
     /* Time in which the Target slept would lower the bandwidth of whichever size it fell in. */
     sums[TIME] += weight * (double)min_u64(interval->wall_ns, interval->target_ns);
+    sums[CPU_TIME] += weight * count_to_real(interval->target_ns);
+    sums[WORK] += weight * count_to_real(interval->work);
 }
 
 static struct ratio_terms terms_of(enum metric metric, const double *sums, size_t intervals,
@@ -52,6 +55,7 @@ static struct ratio_terms terms_of(enum metric metric, const double *sums, size_
         [METRIC_MISS_RATIO] = {sums[ROLE_MISSES], sums[ROLE_ACCESSES]},
         [METRIC_FETCH_RATIO] = {sums[ROLE_FETCHES], sums[ROLE_ACCESSES]},
         [METRIC_MPKI] = {1000 * sums[ROLE_MISSES], sums[ROLE_INSTRUCTIONS]},
+        [METRIC_NS_PER_WORK] = {sums[CPU_TIME], sums[WORK]},
         [METRIC_SLOWDOWN] = {sums[TIME], (double)intervals}};
     return terms[metric];
 }
@@ -65,6 +69,9 @@ static void count_kept(const struct rules *rules, struct tally *tally,
         tally->counts[i] += count_to_real(interval->counts[i]);
     tally->fetches_or_misses += count_to_real(fetches_or_misses(interval->counts));
     tally->target_ns += count_to_real(interval->target_ns);
+    tally->work += count_to_real(interval->work);
+    tally->user_ns += count_to_real(interval->user_ns);
+    tally->kernel_ns += count_to_real(interval->kernel_ns);
     tally->turnover_sum += fmax(turnover_per_sweep(rules, interval), 0);
     tally->pirate_instructions += count_to_real(interval->pirate_instructions);
     tally->pirate_cycles += count_to_real(interval->pirate_cycles);
@@ -76,8 +83,10 @@ static void count_kept(const struct rules *rules, struct tally *tally,
 /* Adds the interval to the tally's unweighted sums. Returns whether the interval was kept. */
 static bool count_interval(const struct rules *rules, struct tally *tally,
                            const struct interval *interval) {
-    if (interval->verdict == VERDICT_UNUSED)
+    if (interval->verdict == VERDICT_UNUSED) {
+        tally->last_unused = interval->cut_short ? tally->last_unused : interval;
         return false;
+    }
     tally->pirate_fetches[interval->verdict] += count_to_real(interval->pirate_fetches);
     tally->pirate_lines[interval->verdict] += count_to_real(interval->pirate_lines);
     if (interval->verdict == VERDICT_KEPT) {
@@ -85,8 +94,14 @@ static bool count_interval(const struct rules *rules, struct tally *tally,
         return true;
     }
     tally->rejected++;
-    tally->rejected_fetches += count_to_real(fetches_or_misses(interval->counts));
-    tally->last_rejected = interval;
+    if (rules_pair_sizes(rules) && !interval->shared)
+        tally->unshared++;
+    else if (rules_pair_sizes(rules) && pirate_was_disturbed(interval))
+        tally->disturbed++;
+    else
+        tally->rejected_fetches += count_to_real(fetches_or_misses(interval->counts));
+    tally->last_rejected =
+        interval->shared || !rules_pair_sizes(rules) ? interval : tally->last_rejected;
     if (!tally->least_bad || interval->pirate_fetch_ratio < tally->least_bad->pirate_fetch_ratio)
         tally->least_bad = interval;
     return false;
@@ -162,6 +177,42 @@ static void choose_fixed_runs(const struct tallying *tallying) {
     }
 }
 
+/* How far the Target had come, in instructions or else in work. */
+static double progress_before(const struct interval *interval) {
+    return count_to_real(interval->counts[ROLE_INSTRUCTIONS] == COUNT_UNKNOWN
+                             ? interval->start_work
+                             : interval->start_instructions);
+}
+
+static double progress_in(const struct interval *interval) {
+    return count_to_real(interval->counts[ROLE_INSTRUCTIONS] == COUNT_UNKNOWN
+                             ? interval->work
+                             : interval->counts[ROLE_INSTRUCTIONS]);
+}
+
+static double progress_after(const struct interval *interval) {
+    return progress_before(interval) + progress_in(interval);
+}
+
+static double cost_in_round(const struct rules *rules, const struct size_state *state) {
+    struct ratio_terms terms =
+        terms_of(rules->counts_work  ? METRIC_NS_PER_WORK
+                 : rules->whole_runs ? METRIC_SLOWDOWN
+                                     : METRIC_CPI,
+                 state->in_round.sums, state->kept_in_round, rules->line_bytes);
+    return ratio(terms.top, terms.bottom);
+}
+
+static void pair_with_reference(const struct tallying *tallying, double weight) {
+    double reference =
+        cost_in_round(tallying->rules, &tallying->states[curve_reference_index(tallying->curve)]);
+    for (size_t i = 0; i < tallying->curve->rows.count; i++) {
+        double cost = cost_in_round(tallying->rules, &tallying->states[i]);
+        if (cost > 0 && reference > 0)
+            ratio_sum_add(&tallying->tallies[i].slowdown, weight * cost, weight * reference);
+    }
+}
+
 /* Tallies the round that starts at interval `first`, and returns where the next one starts. */
 static size_t add_round(const struct tallying *tallying, size_t first) {
     const struct rules *rules = tallying->rules;
@@ -172,13 +223,16 @@ static size_t add_round(const struct tallying *tallying, size_t first) {
         visited += !all[end].cut_short;
     for (size_t i = 0; i < curve->rows.count; i++)
         in_reach += curve->rows.items[i].cache_bytes >= rules->least_bytes;
-    /* The instructions that a round stands for include its warm-ups, but not the pause that
+    /* The progress that a round stands for includes its warm-ups, but not the pause that
      * --schedule sampled makes before it. */
     bool follows_on =
         rules->schedule == SCHEDULE_DYNAMIC && first && all[first - 1].run == all[first].run;
-    double instructions = end_instructions(&all[end - 1]) -
-                          (follows_on ? end_instructions(&all[first - 1])
-                                      : count_to_real(all[first].start_instructions));
+    double progress = progress_after(&all[end - 1]) -
+                      (follows_on ? progress_after(&all[first - 1]) : progress_before(&all[first]));
+    /* Rounds that were given up would otherwise lend their progress to the next. */
+    if (rules_pair_sizes(rules) && follows_on &&
+        (!all[first - 1].shared || all[first - 1].round + 1 != all[first].round))
+        progress = progress_after(&all[end - 1]) - progress_before(&all[first]);
     for (size_t i = first; i < end; i++) {
         size_t row = row_of(curve, &all[i]);
         if (row == curve->rows.count || tallying->states[row].first_run ||
@@ -186,13 +240,14 @@ static size_t add_round(const struct tallying *tallying, size_t first) {
             continue;
         tallying->states[row].kept_in_round++;
         add_weighted(tallying->states[row].in_round.sums, &all[i],
-                     rules->weighted
-                         ? ratio(instructions, count_to_real(all[i].counts[ROLE_INSTRUCTIONS]))
-                         : 1);
+                     rules->weighted ? ratio(progress, progress_in(&all[i])) : 1);
     }
+    if (rules_pair_sizes(rules))
+        pair_with_reference(tallying, rules->weighted ? progress : 1);
     for (size_t i = 0; i < curve->rows.count; i++)
         close_round(&tallying->tallies[i], &tallying->states[i],
-                    rules->whole_runs || visited >= in_reach, rules->line_bytes);
+                    rules->whole_runs || rules_pair_sizes(rules) || visited >= in_reach,
+                    rules->line_bytes);
     return end;
 }
 
@@ -260,7 +315,7 @@ static bool weigh_places(const struct tallying *tallying, size_t row, double run
         if (tally->weighted[kind] < 0) /* the correction overshot a count that is next to nothing */
             tally->weighted[kind] = 0;
     }
-    for (enum metric metric = 0; ok && is_sampled && metric < METRIC_SLOWDOWN; metric++) {
+    for (enum metric metric = 0; ok && is_sampled && metric < METRIC_NS_PER_WORK; metric++) {
         for (size_t i = 0; i < count; i++)
             terms[i] = terms_of(metric, placed[i].totals, 1, tallying->rules->line_bytes);
         tally->ci95[metric] = positions_ci95(placed, terms, count);

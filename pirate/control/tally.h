@@ -14,8 +14,15 @@ enum sampling {
 struct tally {
     enum sampling sampling;
     size_t kept, rejected;
-    size_t samples;           /* independent ones: rounds or places with a kept interval */
-    size_t complete_samples;  /* `samples` without the rounds that missed some size */
+    size_t samples;          /* independent ones: rounds or places with a kept interval */
+    size_t complete_samples; /* `samples` without the rounds that missed some size */
+    /* Where the rules pair sizes: over the rounds that kept both, this size's cost and the
+     * reference size's. */
+    struct ratio_sum slowdown;
+    /* There, these rejections do not depend on what the Target does, so they add no bias: the two
+     * sides did not share a cache, or the Pirate was disturbed. */
+    size_t unshared, disturbed;
+    const struct interval *last_unused; /* that was not cut short */
     struct coverage coverage; /* for SAMPLED_IN_PLACES; --schedule fixed sets only `widest_gap` */
     /* Of the rejected intervals: the latest, and the one with the lowest Pirate fetch ratio. */
     const struct interval *last_rejected, *least_bad;
@@ -25,6 +32,7 @@ struct tally {
     double counts[MAX_COUNTS], weighted[TOTALS];
     double ci95[METRIC_COUNT];
     double target_ns, turnover_sum, fetches_or_misses;
+    double work, user_ns, kernel_ns;
     double pirate_instructions, pirate_cycles, pirate_ns;
     uint64_t threads, uncertain_bytes;
     bool warm_capped, fits_private_caches;

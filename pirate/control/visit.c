@@ -8,6 +8,10 @@
 #define THREAD_TEST_BYTES (512 * KIB)
 #define THREAD_TEST_TOLERANCE 1.01
 #define HARMLESS_TURNOVER 0.06
+/* On hardware: the least default interval of paired sizes, and the wait after a loss of space where
+ * the Target's fetches are not counted. */
+#define PAIRED_INTERVAL_NS (20 * MILLISECOND_NS)
+#define BLIND_SETTLE_NS (10 * MILLISECOND_NS)
 
 enum {
     SHORTEST_INTERVAL = 100000,
@@ -15,6 +19,7 @@ enum {
      * outweighs the earlier ones. */
     GROWTH_DIVISOR = 200,
     THREAD_TEST_PAIRS = 9,
+    PAIRED_TRIES = 3,
 };
 
 uint64_t run_instructions(const struct stepper *stepper) {
@@ -26,10 +31,11 @@ struct span visit_span(const struct controller *controller) {
     const struct control_settings *settings = controller->settings;
     if (settings->interval_instructions || settings->interval_ns)
         return (struct span){settings->interval_instructions, settings->interval_ns, 0};
+    uint64_t paired_ns = controller->stepper.machine->shortest_interval_ns ? PAIRED_INTERVAL_NS : 0;
     uint64_t share =
         run_instructions(&controller->stepper) / GROWTH_DIVISOR / settings->sizes.count;
-    return (struct span){min_u64(max_u64(share, SHORTEST_INTERVAL), LONGEST_INTERVAL), 0,
-                         MIN_SWEEPS};
+    return (struct span){min_u64(max_u64(share, SHORTEST_INTERVAL), LONGEST_INTERVAL),
+                         rules_pair_sizes(&settings->rules) ? paired_ns : 0, MIN_SWEEPS};
 }
 
 bool visit_test_sharing(struct controller *controller) {
@@ -42,6 +48,8 @@ bool visit_test_sharing(struct controller *controller) {
         return false;
     controller->shared = sharing_passed(machine, &test);
     controller->tested_ns = stepper->now.now_ns;
+    controller->outcome->sharing_tests++;
+    controller->outcome->sound_tests += controller->shared;
     for (; controller->unconfirmed < controller->intervals->list.count; controller->unconfirmed++) {
         struct interval *interval = &controller->intervals->list.items[controller->unconfirmed];
         interval->shared &= controller->shared;
@@ -50,6 +58,25 @@ bool visit_test_sharing(struct controller *controller) {
     if (controller->log) {
         interval_log_update(controller->log, controller->intervals, !controller->shared);
         interval_log_settle(controller->log);
+    }
+    return true;
+}
+
+bool visit_await_sharing(struct controller *controller) {
+    struct stepper *stepper = &controller->stepper;
+    struct machine *machine = stepper->machine;
+    const volatile sig_atomic_t *interrupted = controller->settings->interrupted;
+    uint64_t napped_ns = 0;
+    for (size_t tries = 0; machine->nap && !controller->shared && !step_is_over(stepper) &&
+                           !(interrupted && *interrupted) &&
+                           (stepper->target_is_running || napped_ns < SHARING_PATIENCE_NS);
+         tries++) {
+        observe_progress(controller->observer,
+                         "waiting for the Pirate's and the Target's CPUs to share a cache");
+        napped_ns += nap_ns(tries);
+        if (!machine->nap(machine, nap_ns(tries), stepper->error) || !step_read(stepper, 0) ||
+            !visit_test_sharing(controller))
+            return false;
     }
     return true;
 }
@@ -65,12 +92,12 @@ bool visit_record(struct controller *controller, struct interval *interval, bool
         return false;
     if (controller->log)
         interval_log_update(controller->log, controller->intervals, false);
-    observe_progress(controller->observer,
-                     "run %" PRIu64 " of %s%" PRIu64 ", round %" PRIu64 ", %s: %s", interval->run,
-                     controller->settings->rules.repeats_until_ok ? "at most " : "",
-                     control_run_count(controller->settings) + controller->added_runs,
-                     interval->round, format_bytes(interval->cache_bytes).text,
-                     interval->verdict == VERDICT_KEPT ? "kept" : interval->reason);
+    observe_progress(
+        controller->observer, "run %" PRIu64 " of %s%" PRIu64 ", round %" PRIu64 ", %s: %s",
+        interval->run, controller->settings->rules.repeats_until_ok ? "at most " : "",
+        control_run_count(controller->settings) + controller->added_runs, interval->round,
+        format_bytes(interval_size(&controller->settings->rules, interval)).text,
+        interval->verdict == VERDICT_KEPT ? "kept" : interval->reason);
     return true;
 }
 
@@ -139,11 +166,17 @@ bool visit_measure(struct controller *controller, size_t index, struct span span
     struct interval interval;
     if (step_is_over(&controller->stepper))
         return true;
-    if (!step_measure(&controller->stepper, span, &interval) ||
-        !visit_record(controller, &interval, controller->shared, warmth))
-        return false;
+    /* A size that is missing from a round costs a pair, and a missing reference costs them all. */
+    int tries = rules_pair_sizes(&controller->settings->rules) ? PAIRED_TRIES : 1;
+    do {
+        if (!step_measure(&controller->stepper, span, &interval) ||
+            !visit_record(controller, &interval, controller->shared, warmth))
+            return false;
+    } while (--tries && interval.verdict == VERDICT_REJECTED && pirate_was_disturbed(&interval) &&
+             !step_is_over(&controller->stepper));
     note_fetch_rate(&controller->sizes[index].fetch_rate, &interval);
-    *too_slow = controller->settings->rules.verify &&
+    controller->knows_work &= interval.short_of_work != 1 || interval.cut_short;
+    *too_slow = controller->settings->rules.verify && !controller->settings->rules.by_pressure &&
                 pirate_was_too_slow(&controller->settings->rules, &interval);
     return true;
 }
@@ -154,7 +187,8 @@ bool visit_settle_after_loss(struct controller *controller, size_t index, struct
     struct stepper *stepper = &controller->stepper;
     struct ratio_sum *rate = &controller->sizes[index].fetch_rate;
     if (fetches_or_misses(stepper->now.counts) == COUNT_UNKNOWN)
-        return true;
+        return !controller->settings->rules.verify ||
+               step_wait(stepper, (struct span){.ns = BLIND_SETTLE_NS});
     if (!rate->groups) {
         struct interval trial;
         if (!step_measure(stepper, *span, &trial))

@@ -34,6 +34,8 @@ struct controller {
     size_t unconfirmed; /* the first interval that no later sharing test has vouched for */
     uint64_t tested_ns;
 
+    bool knows_work; /* a survey has shown that its unit serves */
+
     size_t threads_allowed;
     bool threads_settled; /* one more thread slowed the Target, so no more are tried */
     bool sought_thread;   /* in this run, under --schedule fixed */
@@ -74,5 +76,9 @@ bool visit_add_thread(struct controller *controller, size_t index);
  * if they do not. */
 bool visit_test_sharing(struct controller *controller);
 
-/* The same, but only if the last test was more than SHARING_PERIOD_NS ago. */
+/* Where the last test failed, waits for one that passes: until the run is over, or if none is on,
+ * for some seconds. */
+bool visit_await_sharing(struct controller *controller);
+
+/* As visit_test_sharing, but only if the last test was more than SHARING_PERIOD_NS ago. */
 bool visit_test_sharing_if_due(struct controller *controller);

@@ -4,9 +4,16 @@
 
 #define SHORTEST_STEP_NS (20 * MICROSECOND_NS)
 #define LONGEST_STEP_NS (10 * MILLISECOND_NS)
+#define LONGEST_WAIT_FOR_WORK_NS (2 * SECOND_NS)
+
+/* Without a count of its fetches, a Target gets this long for each line that it gained: about three
+ * loads from memory. One that needs longer spends under a third of its time on those misses. */
+#define BLIND_WARM_NS_PER_LINE 300
+#define LONGEST_BLIND_WARM_NS SECOND_NS
 
 enum {
     PIRATE_WARM_SWEEPS = 48,
+    PRESSURE_WARM_SWEEPS = 6, /* for a Pirate that need not become resident */
     TRIAL_SWEEPS = 3,
     /* The Target's warm-up, in instructions for each line that it gained: the least time between
      * two checks, the time after which a low fetch rate may end it, and its cap. */
@@ -25,9 +32,13 @@ enum {
     SETTLE_CAP = 256,
 };
 
-bool step_is_over(const struct stepper *stepper) {
+bool step_has_ended(const struct stepper *stepper) {
     return (stepper->target_is_running && stepper->machine->over) ||
            (stepper->deadline_ns && stepper->now.now_ns >= stepper->deadline_ns);
+}
+
+bool step_is_over(const struct stepper *stepper) {
+    return step_has_ended(stepper) || (stepper->target_is_running && stepper->machine->is_disabled);
 }
 
 bool step_read(struct stepper *stepper, unsigned parts) {
@@ -153,7 +164,9 @@ static void describe_pirate(const struct stepper *stepper, const struct reading 
     interval->pirate_cpu_ns = UINT64_MAX;
     for (size_t i = 0; i < stepper->threads; i++) {
         const struct thread_reading *thread = &now->threads[i], *earlier = &before->threads[i];
-        uint64_t fetches = since(thread->fetches, earlier->fetches),
+        uint64_t fetches = stepper->machine->lacks_fetches
+                               ? COUNT_UNKNOWN
+                               : since(thread->fetches, earlier->fetches),
                  lines = thread->lines - earlier->lines;
         if (i == 0 || count_ratio(fetches, lines) >
                           count_ratio(interval->pirate_fetches, interval->pirate_lines)) {
@@ -167,23 +180,56 @@ static void describe_pirate(const struct stepper *stepper, const struct reading 
     }
 }
 
+static bool is_short_of_work(const struct stepper *stepper, const struct reading *before) {
+    return stepper->now.work - before->work < MIN_WORK ||
+           since(stepper->now.target_ns, before->target_ns) < stepper->least_busy_ns;
+}
+
+static void describe_work(const struct stepper *stepper, const struct reading *before,
+                          struct interval *interval) {
+    const struct reading *now = &stepper->now;
+    bool counts = stepper->settings->rules.counts_work;
+    interval->start_work = counts ? since(before->work, stepper->run_start_work) : COUNT_UNKNOWN;
+    interval->work = counts ? since(now->work, before->work) : COUNT_UNKNOWN;
+    interval->user_ns = counts ? since(now->user_ns, before->user_ns) : COUNT_UNKNOWN;
+    interval->kernel_ns = counts ? since(now->kernel_ns, before->kernel_ns) : COUNT_UNKNOWN;
+    interval->short_of_work = counts ? is_short_of_work(stepper, before) : COUNT_UNKNOWN;
+}
+
 void step_describe(const struct stepper *stepper, const struct reading *before,
                    struct interval *interval) {
     const struct reading *now = &stepper->now;
     int64_t stray_ns = now->stray_least_ns - before->stray_most_ns;
-    *interval = (struct interval){.cache_bytes = stepper->cache_bytes,
-                                  .start_ns = since(before->now_ns, stepper->run_start_ns),
-                                  .wall_ns = now->now_ns - before->now_ns,
-                                  .start_instructions = since(before->counts[ROLE_INSTRUCTIONS],
-                                                              stepper->run_start_instructions),
-                                  .target_ns = since(now->target_ns, before->target_ns),
-                                  .uncounted_ns = since(now->uncounted_ns, before->uncounted_ns),
-                                  .stray_ns = stray_ns > 0 ? (uint64_t)stray_ns : 0,
-                                  .suspended = now->suspensions != before->suspensions,
-                                  .cut_short = step_is_over(stepper)};
+    *interval = (struct interval){
+        .cache_bytes = stepper->settings->rules.by_pressure ? COUNT_UNKNOWN : stepper->cache_bytes,
+        .start_ns = since(before->now_ns, stepper->run_start_ns),
+        .wall_ns = now->now_ns - before->now_ns,
+        .start_instructions =
+            since(before->counts[ROLE_INSTRUCTIONS], stepper->run_start_instructions),
+        .target_ns = since(now->target_ns, before->target_ns),
+        .uncounted_ns = since(now->uncounted_ns, before->uncounted_ns),
+        .stray_ns = stray_ns > 0 ? (uint64_t)stray_ns : 0,
+        .suspended = now->suspensions != before->suspensions,
+        .cut_short = step_is_over(stepper)};
     for (size_t i = 0; i < MAX_COUNTS; i++)
         interval->counts[i] = since(now->counts[i], before->counts[i]);
+    describe_work(stepper, before, interval);
     describe_pirate(stepper, before, interval);
+}
+
+/* The caller must have just read the Target into `now`. */
+static bool wait_for_work(struct stepper *stepper, const struct reading *start) {
+    while (stepper->settings->rules.counts_work && is_short_of_work(stepper, start) &&
+           !step_is_over(stepper) &&
+           stepper->now.now_ns - start->now_ns < LONGEST_WAIT_FOR_WORK_NS) {
+        /* A reading may take long, and the Pirate stands still meanwhile. */
+        if (!run_for(stepper,
+                     (double)max_u64((stepper->now.now_ns - start->now_ns) / 4,
+                                     stepper->machine->shortest_interval_ns),
+                     READ_TARGET))
+            return false;
+    }
+    return true;
 }
 
 bool step_measure(struct stepper *stepper, struct span span, struct interval *interval) {
@@ -195,7 +241,7 @@ bool step_measure(struct stepper *stepper, struct span span, struct interval *in
     if (!wait_for_clock_and_pirate(stepper, &before, span) || !step_read(stepper, READ_FOR_END))
         return false;
     uint64_t read_ns = stepper->now.now_ns;
-    if (!wait_for_target(stepper, &before, span.instructions) ||
+    if (!wait_for_target(stepper, &before, span.instructions) || !wait_for_work(stepper, &before) ||
         (stepper->now.now_ns != read_ns && !step_read(stepper, READ_FOR_END)))
         return false;
     step_describe(stepper, &before, interval);
@@ -205,6 +251,8 @@ bool step_measure(struct stepper *stepper, struct span span, struct interval *in
 /* Waits until the Pirate is resident, or under --no-verify for two sweeps. */
 static bool warm_pirate(struct stepper *stepper, bool *capped) {
     const struct rules *rules = &stepper->settings->rules;
+    if (rules->by_pressure)
+        return step_sweep(stepper, PRESSURE_WARM_SWEEPS);
     if (!step_read(stepper, READ_PIRATE))
         return false;
     for (uint64_t sweeps = 0; !step_is_over(stepper);) {
@@ -239,8 +287,11 @@ static bool warm_target(struct stepper *stepper, uint64_t gained_lines, struct s
     if (!step_read(stepper, READ_TARGET))
         return false;
     const struct reading start = stepper->now;
-    if (fetches_or_misses(start.counts) == COUNT_UNKNOWN || !stepper->settings->rules.verify)
+    if (!stepper->settings->rules.verify)
         return step_wait(stepper, patience);
+    if (fetches_or_misses(start.counts) == COUNT_UNKNOWN)
+        return step_wait(stepper, (struct span){.ns = min_u64(gained_lines * BLIND_WARM_NS_PER_LINE,
+                                                              LONGEST_BLIND_WARM_NS)});
     uint64_t instructions = 0, fetches = 0;
     for (double last_rate = INFINITY;
          !step_is_over(stepper) && fetches < gained_lines && !*capped;) {
@@ -317,14 +368,20 @@ bool step_try_pirate(struct stepper *stepper, uint64_t cache_bytes, size_t threa
     return true;
 }
 
-bool step_resize(struct stepper *stepper, uint64_t cache_bytes, size_t threads,
-                 struct span patience, struct warmth *warmth) {
+bool step_resize(struct stepper *stepper, uint64_t size_bytes, size_t threads, struct span patience,
+                 struct warmth *warmth) {
     struct machine *machine = stepper->machine;
+    bool by_pressure = stepper->settings->rules.by_pressure;
+    uint64_t cache_bytes =
+        by_pressure ? machine->llc_bytes - min_u64(size_bytes, machine->llc_bytes) : size_bytes;
     uint64_t gained_lines =
         (cache_bytes - min_u64(cache_bytes, stepper->cache_bytes)) / machine->line_bytes;
     *warmth = (struct warmth){0};
     stepper->cache_bytes = cache_bytes;
-    step_set_array(stepper, step_pirate_bytes(machine, cache_bytes, threads), threads);
+    stepper->size_bytes = size_bytes;
+    step_set_array(stepper,
+                   by_pressure ? size_bytes : step_pirate_bytes(machine, cache_bytes, threads),
+                   threads);
     if (stepper->pirate_bytes) {
         bool warmed = set_paused(stepper, true) && warm_pirate(stepper, &warmth->pirate_capped);
         if (!set_paused(stepper, false) || !warmed)

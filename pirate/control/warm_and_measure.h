@@ -11,11 +11,14 @@ struct stepper {
     const struct control_settings *settings;
     struct error *error;
     struct reading now; /* each part as last read */
-    uint64_t run_start_ns, run_start_instructions, run_start_fetches;
+    uint64_t run_start_ns, run_start_instructions, run_start_fetches, run_start_work;
     uint64_t deadline_ns; /* the run counts as over at this time; 0 for no deadline */
     bool target_is_running;
 
-    uint64_t cache_bytes, pirate_bytes;
+    uint64_t size_bytes;  /* as the settings name it */
+    uint64_t cache_bytes; /* by pressure, only what the array would leave if it stayed cached */
+    uint64_t pirate_bytes;
+    uint64_t least_busy_ns; /* the Target's CPU time that an interval needs, with --work */
     size_t threads;
     double instructions_per_ns, lines_per_ns; /* the Target's and a Pirate thread's latest pace */
 };
@@ -27,6 +30,8 @@ struct span {
 };
 
 /* Whether the Target has ended or reached its stop point, or the deadline has passed. */
+bool step_has_ended(const struct stepper *stepper);
+/* The same, or that --control has disabled measuring for now. */
 bool step_is_over(const struct stepper *stepper);
 
 /* Updates `now`. `parts` is a set of the READ_ flags of machine.h. */
@@ -39,11 +44,11 @@ struct warmth {
     bool pirate_capped, target_capped;
 };
 
-/* Resizes the Pirate to leave the Target `cache_bytes`. Waits until the Pirate is resident, and
- * until the Target has filled any space that it gained. If the Target's fetches are not counted, or
- * under --no-verify, the Target is given the span `patience` for that. */
-bool step_resize(struct stepper *stepper, uint64_t cache_bytes, size_t threads,
-                 struct span patience, struct warmth *warmth);
+/* Resizes the Pirate to one of the settings' sizes. Waits until the Pirate is resident, and
+ * until the Target has filled any space that it gained. Under --no-verify, the Target is given the
+ * span `patience` for that. */
+bool step_resize(struct stepper *stepper, uint64_t size_bytes, size_t threads, struct span patience,
+                 struct warmth *warmth);
 
 /* The next three functions are for tests of the Pirate alone. Their waits end early at
  * `deadline_ns`. */
@@ -61,5 +66,6 @@ uint64_t step_settling_instructions(const struct stepper *stepper, double fetch_
 void step_describe(const struct stepper *stepper, const struct reading *before,
                    struct interval *interval);
 
-/* Runs one interval, and fills in what was counted. */
+/* Runs one interval, which with --work goes on until it has enough work, and fills in what was
+ * counted. */
 bool step_measure(struct stepper *stepper, struct span span, struct interval *interval);

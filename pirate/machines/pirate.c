@@ -36,6 +36,7 @@ struct sweeper {
 struct pirate {
     const struct placement *placement;
     const struct group *group; /* or NULL */
+    bool times_loads;
     void (*sweep)(const char *start, size_t count, size_t stride_bytes);
     struct pages pages;
     bool is_bound;
@@ -81,7 +82,7 @@ static void sweep_chunk(struct sweeper *sweeper) {
         return;
     }
     size_t count = min_u64(chunk, sweeper->count - sweeper->next);
-    if (!pirate->group) {
+    if (pirate->times_loads) {
         /* With no counter, one timed load stands for the whole chunk. Its line is half a chunk to a
          * chunk ahead: too far for a prefetcher to have fetched it, and among the lines that were
          * swept longest ago, which are the likeliest to be lost. */
@@ -165,19 +166,21 @@ static bool start_threads(struct pirate *pirate, struct error *error) {
 }
 
 struct pirate *pirate_new(const struct placement *placement, const struct event_choice *events,
-                          struct error *error) {
+                          uint64_t most_bytes, struct error *error) {
     struct pirate *pirate = allocate(1, sizeof *pirate, error);
     if (!pirate)
         return NULL;
     pirate->placement = placement;
     pirate->group = events ? &events->group : NULL;
+    pirate->times_loads = !events || !events->chosen[ROLE_FETCHES];
     pirate->sweep =
         events && events->order == SWEEP_SCATTERED ? lines_sweep_scattered : lines_sweep;
     pirate->active = 1;
     pirate->resting = true;
     uint64_t most = (uint64_t)(MAX_ARRAY_PER_LLC * (double)placement->llc_bytes) +
                     placement->private_bytes[placement->pirate.count - 1];
-    if (pages_map_contiguous(&pirate->pages, max_u64(most, LEAST_ARRAY_BYTES), error)) {
+    if (pages_map_contiguous(&pirate->pages, max_u64(max_u64(most, most_bytes), LEAST_ARRAY_BYTES),
+                             error)) {
         pirate->is_bound = bind_to_nodes(pirate);
         pages_fill(&pirate->pages);
         pages_confirm(&pirate->pages);
@@ -244,13 +247,13 @@ static bool read_thread(const struct sweeper *sweeper, struct thread_reading *re
     struct counters_reading sum = {0};
     if (!counters_add_reading(&sweeper->counters, &sum, error))
         return false;
-    *reading = (struct thread_reading){.lines = sweeper->lines,
-                                       .fetches = sweeper->pirate->group ? sum.counts[ROLE_FETCHES]
-                                                                         : sweeper->timed_fetches,
-                                       .instructions = sum.counts[ROLE_INSTRUCTIONS],
-                                       .cycles = sum.counts[ROLE_CYCLES],
-                                       .cpu_ns = clock_read_ns(sweeper->clock),
-                                       .uncounted_ns = sum.enabled_ns - sum.running_ns};
+    *reading = (struct thread_reading){
+        .lines = sweeper->lines,
+        .fetches = sweeper->pirate->times_loads ? sweeper->timed_fetches : sum.counts[ROLE_FETCHES],
+        .instructions = sum.counts[ROLE_INSTRUCTIONS],
+        .cycles = sum.counts[ROLE_CYCLES],
+        .cpu_ns = clock_read_ns(sweeper->clock),
+        .uncounted_ns = sum.enabled_ns - sum.running_ns};
     return true;
 }
 
@@ -288,7 +291,7 @@ static void flush_share(void *context, size_t step) {
 bool pirate_test_counters(struct pirate *pirate, struct counter_test *test, struct error *error) {
     const struct placement *placement = pirate->placement;
     struct test_array array = {flush_share, count_one_sweep, &pirate->sweepers[0], TEST_TRIALS,
-                               !pirate->group};
+                               pirate->times_loads};
     pirate_resize(pirate, counter_test_bytes(placement->llc_bytes, placement->private_bytes[0]), 1);
     bool ok = counter_test_run(array, test, error);
     pirate_resize(pirate, 0, 1);
@@ -301,7 +304,7 @@ static bool load_sample(const struct sweeper *sweeper, size_t count, size_t stri
     const size_t large_prime = 1000003; /* scatters the order */
     struct thread_reading before, after;
     *fetches = 0;
-    if (!sweeper->pirate->group) {
+    if (sweeper->pirate->times_loads) {
         for (size_t i = 0; i < count; i++)
             *fetches += lines_time_load(sweeper->start + i * large_prime % count * stride_bytes) >
                         sweeper->pirate->slow_ticks;

@@ -11,10 +11,12 @@
 
 struct pirate;
 
-/* The caller must be pinned to the Pirate's first CPU. With `events` NULL, fetches are estimated by
- * timing one load in each 128K that is swept. `placement` and `events` must outlive the Pirate. */
+/* The caller must be pinned to the Pirate's first CPU. Unless `events` has one for them, fetches
+ * are estimated by timing one load in each 128K that is swept. `events` may be NULL. The array can
+ * grow to `most_bytes`, or to what any cache size needs if that is more. `placement` and `events`
+ * must outlive the Pirate. */
 struct pirate *pirate_new(const struct placement *placement, const struct event_choice *events,
-                          struct error *error);
+                          uint64_t most_bytes, struct error *error);
 void pirate_delete(struct pirate *pirate);
 
 enum page_kind pirate_pages(const struct pirate *pirate);

@@ -2,13 +2,16 @@
 
 #include "common/clock.h"
 #include "common/text.h"
+#include "common/thread_pool.h"
 #include "pirate/host/eviction_probe.h"
 #include "pirate/host/latency_probes.h"
 #include "pirate/host/node_memory.h"
 #include "pirate/machines/pirate.h"
+#include "pirate/machines/work_meter.h"
 #include "pirate/pmu/target_counters.h"
 #include "target_runner/attach.h"
 #include "target_runner/breakpoints.h"
+#include "target_runner/control_fifo.h"
 #include "target_runner/pause.h"
 
 #include <string.h>
@@ -21,8 +24,14 @@
 #define LAUNCHED_CHECK_NS (200 * MICROSECOND_NS)
 #define ATTACHED_CHECK_NS (10 * MILLISECOND_NS)
 
+/* The kernel's ticks are up to 10 ms apart. */
+#define LONGEST_TICK_NS (11 * MILLISECOND_NS)
+#define TICK_POLL_NS (100 * MICROSECOND_NS)
+
 #define MOST_MEMORY_ELSEWHERE 0.1
 enum { FLOOD_SWEEPS = 3, READINGS_PER_INTERVAL = 400 };
+/* Paired sizes must follow each other closely, so their readings may take more of the 2%. */
+enum { READINGS_PER_WORK_INTERVAL = 100 };
 
 struct real_machine {
     struct machine machine;
@@ -35,6 +44,8 @@ struct real_machine {
     pid_t pid; /* 0 between runs */
     struct target target;
     struct target_counters counters;
+    struct work_meter work;
+    struct control_fifo control;
     struct helper guard, watcher;
     struct pause pause;
     bool held_at_start;
@@ -115,13 +126,19 @@ static void check_memory_nodes(struct real_machine *self) {
                  100 * elsewhere);
 }
 
+static bool open_work_meter(struct real_machine *self, struct error *error) {
+    return !self->setup.work || work_meter_open(&self->work, self->setup.work,
+                                                self->setup.call_method, self->pid, error);
+}
+
 static bool attach(struct real_machine *self, struct error *error) {
     self->pid = self->setup.pid;
     if (self->setup.placement->cluster_count > 1)
         check_memory_nodes(self);
     return attach_confine(self->pid, &self->target_cpus, &self->guard, error) &&
-           target_counters_attach(&self->counters, self->setup.target_group, self->pid, error) &&
-           watch_points(self, error);
+           (!self->setup.target_group ||
+            target_counters_attach(&self->counters, self->setup.target_group, self->pid, error)) &&
+           open_work_meter(self, error) && watch_points(self, error);
 }
 
 static bool pause_target(struct machine *machine, bool paused, struct error *error) {
@@ -146,7 +163,8 @@ static bool launch(struct real_machine *self, struct error *error) {
            (!setup->target_group ||
             target_counters_await_exec(&self->counters, setup->target_group, self->pid,
                                        &setup->placement->target, error)) &&
-           watch_points(self, error) && target_release(&self->target, error);
+           open_work_meter(self, error) && watch_points(self, error) &&
+           target_release(&self->target, error);
 }
 
 static bool finish(struct machine *machine, struct ending *ending, struct error *error) {
@@ -157,12 +175,27 @@ static bool finish(struct machine *machine, struct ending *ending, struct error 
     helper_stop(&self->watcher);
     target_counters_close(&self->counters);
     helper_stop(&self->guard);
+    work_meter_close(&self->work, machine->flaw, sizeof machine->flaw);
     target_wait(&self->target);
+    control_fifo_close(&self->control, machine->flaw, sizeof machine->flaw);
     *ending = self->target.ending;
     self->target = (struct target){0};
     self->pid = 0;
     machine->shortest_interval_ns = SHORTEST_INTERVAL_NS;
     return true;
+}
+
+/* Takes the commands of --control, up to one that changes something. Returns whether one did. */
+static bool obey_control(struct real_machine *self) {
+    struct machine *machine = &self->machine;
+    for (enum fifo_command command; (command = control_fifo_next(&self->control));) {
+        bool was_disabled = machine->is_disabled;
+        machine->over |= command == FIFO_STOP;
+        machine->is_disabled = command != FIFO_ENABLE;
+        if (machine->over || machine->is_disabled != was_disabled)
+            return true;
+    }
+    return false;
 }
 
 static bool start(struct machine *machine, struct error *error) {
@@ -171,15 +204,19 @@ static bool start(struct machine *machine, struct error *error) {
     self->stray_ns = 0;
     self->usual_reading_ns = 0;
     self->was_astray = machine->over = false;
-    if (!(self->setup.pid ? attach(self, error) : launch(self, error))) {
+    machine->is_disabled = self->setup.stretch->control_path != NULL;
+    if (!control_fifo_open(&self->control, self->setup.stretch->control_path, error) ||
+        !(self->setup.pid ? attach(self, error) : launch(self, error))) {
         finish(machine, &unused, error);
         return false;
     }
-    machine->started = !self->setup.stretch->start.name;
+    machine->started = !self->setup.stretch->start.name && !machine->is_disabled;
     while (!machine->started && !machine->over) {
         pirate_sweep(self->pirate, now_ns() + LAUNCHED_CHECK_NS);
-        machine->started = self->held_at_start = breakpoints_reached(&self->watcher, 0);
-        machine->over = !machine->started && target_is_gone(self);
+        self->held_at_start =
+            self->setup.stretch->start.name && breakpoints_reached(&self->watcher, 0);
+        machine->started = self->held_at_start || (obey_control(self) && !machine->is_disabled);
+        machine->over |= !machine->started && target_is_gone(self);
     }
     return true;
 }
@@ -188,26 +225,66 @@ static void resize(struct machine *machine, uint64_t bytes, size_t threads) {
     pirate_resize(real(machine)->pirate, bytes, threads);
 }
 
-static bool run(struct machine *machine, uint64_t ns, struct error *error) {
-    struct real_machine *self = real(machine);
-    (void)error;
+/* Sets `over` and `is_disabled`. Returns whether the controller should hear of either now. */
+static bool look_at_target(struct real_machine *self, uint64_t now) {
+    struct machine *machine = &self->machine;
+    if (!self->pid)
+        return false;
+    if (machine->over || obey_control(self))
+        return true;
+    machine->over = self->setup.stretch->stop.name && breakpoints_reached(&self->watcher, 0);
+    if (!machine->over && now >= self->next_check_ns) {
+        machine->over = target_is_gone(self);
+        if (machine->over && !self->target.ending.signal &&
+            !launch_is_interrupted(self->setup.launch) && !strstr(machine->flaw, "--stop-at"))
+            stretch_note_missed_stop(self->setup.stretch, machine->flaw, sizeof machine->flaw);
+        self->next_check_ns = now + (self->setup.pid ? ATTACHED_CHECK_NS : 0);
+    }
+    return machine->over;
+}
+
+static void release_from_start(struct real_machine *self) {
     if (self->held_at_start)
         breakpoints_resume(&self->watcher);
     self->held_at_start = false;
+}
+
+static bool run(struct machine *machine, uint64_t ns, struct error *error) {
+    struct real_machine *self = real(machine);
+    (void)error;
+    release_from_start(self);
     for (uint64_t now = now_ns(), end = now + ns; now < end && !(self->pid && machine->over);) {
         pirate_sweep(self->pirate, min_u64(end, now + LAUNCHED_CHECK_NS));
         now = now_ns();
-        if (!self->pid)
-            continue;
-        machine->over = self->setup.stretch->stop.name && breakpoints_reached(&self->watcher, 0);
-        if (!machine->over && now >= self->next_check_ns) {
-            machine->over = target_is_gone(self);
-            if (machine->over && !self->target.ending.signal &&
-                !launch_is_interrupted(self->setup.launch) && !strstr(machine->flaw, "--stop-at"))
-                stretch_note_missed_stop(self->setup.stretch, machine->flaw, sizeof machine->flaw);
-            self->next_check_ns = now + (self->setup.pid ? ATTACHED_CHECK_NS : 0);
-        }
+        if (look_at_target(self, now))
+            break;
     }
+    return true;
+}
+
+struct waker {
+    unsigned cpu;
+    uint64_t ns;
+};
+
+static void *sleep_on_cpu(void *argument) {
+    const struct waker *waker = argument;
+    cpus_pin(0, &waker->cpu, 1);
+    sleep_ns(waker->ns);
+    return NULL;
+}
+
+/* A host tends to put a CPU that wakes up near the one that woke it. So the Pirate's sleeps until a
+ * thread on the Target's ends. */
+static bool nap(struct machine *machine, uint64_t ns, struct error *error) {
+    struct real_machine *self = real(machine);
+    struct waker waker = {self->setup.placement->target.items[0], ns};
+    pthread_t thread;
+    release_from_start(self);
+    if (!thread_start(&thread, sleep_on_cpu, &waker, error))
+        return false;
+    pthread_join(thread, NULL);
+    look_at_target(self, now_ns());
     return true;
 }
 
@@ -227,6 +304,15 @@ static bool look_at_affinity(struct real_machine *self, struct reading *reading,
     return true;
 }
 
+/* Without a counter, the CPU time of a running thread is exact only just after a tick of the
+ * kernel. So this sweeps until the time changes. */
+static void await_tick(struct real_machine *self) {
+    uint64_t clock = usage_clock(&self->work.usage), end_ns = now_ns() + LONGEST_TICK_NS;
+    for (uint64_t now = now_ns(); now < end_ns && usage_clock(&self->work.usage) == clock;
+         now = now_ns())
+        pirate_sweep(self->pirate, now + TICK_POLL_NS);
+}
+
 /* The controller runs on the Pirate's first thread, which sweeps nothing while it reads the
  * Target's counters. With many threads and CPUs, that takes long. So the time is added up here, and
  * read_machine subtracts it from the thread's CPU time: an interval with too much reading is then
@@ -238,7 +324,14 @@ static bool read_target(struct real_machine *self, unsigned parts, struct readin
     uint64_t before_ns = clock_read_ns(CLOCK_THREAD_CPUTIME_ID);
     bool ok =
         (!placement || self->counters.on_cpu.count || look_at_affinity(self, reading, error)) &&
-        target_counters_read(&self->counters, parts, reading, error);
+        work_meter_discover(&self->work, placement, error);
+    if (placement && self->setup.work && !self->setup.target_group) {
+        before_ns -= clock_read_ns(CLOCK_THREAD_CPUTIME_ID);
+        await_tick(self);
+        before_ns += clock_read_ns(CLOCK_THREAD_CPUTIME_ID);
+    }
+    ok = ok && target_counters_read(&self->counters, parts, reading, error) &&
+         work_meter_read(&self->work, reading, error);
     uint64_t spent_ns = clock_read_ns(CLOCK_THREAD_CPUTIME_ID) - before_ns;
     self->reading_ns += spent_ns;
     if (placement) {
@@ -246,7 +339,9 @@ static bool read_target(struct real_machine *self, unsigned parts, struct readin
             (fmin((double)spent_ns, 4 * self->usual_reading_ns + 20000) - self->usual_reading_ns) /
             2;
         self->machine.shortest_interval_ns = max_u64(
-            SHORTEST_INTERVAL_NS, (uint64_t)(READINGS_PER_INTERVAL * self->usual_reading_ns));
+            SHORTEST_INTERVAL_NS,
+            (uint64_t)((self->setup.work ? READINGS_PER_WORK_INTERVAL : READINGS_PER_INTERVAL) *
+                       self->usual_reading_ns));
     }
     return ok;
 }
@@ -282,6 +377,7 @@ struct machine *real_machine_new(const struct real_setup *setup, struct pirate_m
     self->machine = (struct machine){.shortest_interval_ns = SHORTEST_INTERVAL_NS,
                                      .test_counters = test_counters,
                                      .test_sharing = test_sharing,
+                                     .nap = placement->is_guest ? nap : NULL,
                                      .test_eviction = test_eviction,
                                      .probe_array = probe_array,
                                      .start = start,
@@ -297,20 +393,22 @@ struct machine *real_machine_new(const struct real_setup *setup, struct pirate_m
                                      .is_guest = placement->is_guest,
                                      .has_other_cpus = placement->has_other_cpus,
                                      .topology_is_known = placement->topology_is_known,
-                                     .times_loads = !setup->pirate_events};
+                                     .times_loads = !setup->pirate_events ||
+                                                    !setup->pirate_events->chosen[ROLE_FETCHES]};
     memcpy(self->machine.private_bytes, placement->private_bytes, sizeof placement->private_bytes);
     for (size_t i = 0; i < placement->target.count; i++)
         CPU_SET(placement->target.items[i], &self->target_cpus);
     sched_getaffinity(0, sizeof self->own_cpus, &self->own_cpus);
     if ((cpus_pin(0, placement->pirate.items, 1) || fail(error, "cannot pin the Pirate: %m")) &&
         chase_init_sparse(&self->chase, error))
-        self->pirate = pirate_new(placement, setup->pirate_events, error);
+        self->pirate =
+            pirate_new(placement, setup->pirate_events, setup->most_pressure_bytes, error);
     if (!self->pirate) {
         destroy(&self->machine);
         return NULL;
     }
     *memory = (struct pirate_memory){pirate_pages(self->pirate), pirate_is_bound(self->pirate)};
-    if (memory->pages == PAGES_SMALL)
+    if (memory->pages == PAGES_SMALL && !setup->most_pressure_bytes)
         text_set(self->machine.flaw,
                  "the Pirate had no huge pages, so it took the cache's sets unevenly");
     return &self->machine;

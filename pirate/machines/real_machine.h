@@ -3,14 +3,17 @@
 
 #include "common/huge_pages.h"
 #include "pirate/host/placement.h"
+#include "pirate/pmu/call_counter.h"
 #include "pirate/pmu/event_choice.h"
-#include "target_runner/stretch.h"
 
 /* Everything that this points to must outlive the machine. */
 struct real_setup {
     const struct placement *placement;
     const struct group *target_group;         /* NULL for no counters */
-    const struct event_choice *pirate_events; /* NULL to estimate fetches by timing loads */
+    const struct event_choice *pirate_events; /* NULL for no counters */
+    uint64_t most_pressure_bytes;             /* the largest array of a run by pressure, or 0 */
+    const struct work_unit *work;             /* or NULL */
+    enum call_method call_method;
     const struct launch *launch;
     pid_t pid; /* to attach to, or 0 to launch */
     const struct stretch *stretch;

@@ -239,6 +239,7 @@ static bool step_target(struct virtual_machine *self, struct error *error) {
     self->target_ns += busy_cores * pass_cycles(self, (cycles - self->target_cycles) / busy_cores);
     self->target_cycles = cycles;
     self->machine.over = self->stream->ended;
+    self->machine.is_disabled = self->runner.batch.warming;
     return true;
 }
 
@@ -259,8 +260,10 @@ static bool start(struct machine *machine, struct error *error) {
 
 static bool run(struct machine *machine, uint64_t ns, struct error *error) {
     struct virtual_machine *self = virtual(machine);
-    for (double end = self->now_ns + (double)ns;
-         self->now_ns < end && !(self->stream && machine->over);) {
+    bool was_disabled = machine->is_disabled;
+    for (double end = self->now_ns + (double)ns; self->now_ns < end &&
+                                                 !(self->stream && machine->over) &&
+                                                 machine->is_disabled == was_disabled;) {
         if (!self->stream || self->paused)
             pass_cycles(self, IDLE_CYCLES_PER_TURN);
         else if (!step_target(self, error))
@@ -292,6 +295,8 @@ static bool read_machine(struct machine *machine, unsigned parts, struct reading
                                         ? reading->counts[ROLE_MISSES]
                                         : counts->fetches;
     reading->target_ns = (uint64_t)self->target_ns;
+    reading->work = self->stream ? self->stream->work : reading->work;
+    reading->user_ns = reading->kernel_ns = COUNT_UNKNOWN;
     reading->uncounted_ns = self->options.faults[FAULT_MULTIPLEX] ? reading->target_ns / 2 : 0;
     reading->stray_least_ns = reading->stray_most_ns =
         self->options.faults[FAULT_STRAY] ? (int64_t)self->target_ns : 0;

@@ -134,13 +134,8 @@ bool choose_target_events(const struct event_menu *menu, const struct trial_benc
      * stays empty, as a role's would. */
     for (size_t i = ROLE_COUNT; i < menu->count; i++)
         add_if_it_fits(bench, i, passers[i].items[0], choice);
-    if (!choice->chosen[ROLE_INSTRUCTIONS])
-        return fail(error, "cannot count %s", choice->reasons[ROLE_INSTRUCTIONS]);
-    return !verify || choice->chosen[ROLE_FETCHES] || choice->chosen[ROLE_MISSES] ||
-           fail(error,
-                "cannot count fetches or misses, which tell when the Target is warm (%s); name an "
-                "event with -e fetches=NAME",
-                choice->reasons[ROLE_FETCHES]);
+    return choice->chosen[ROLE_INSTRUCTIONS] ||
+           fail(error, "cannot count %s", choice->reasons[ROLE_INSTRUCTIONS]);
 }
 
 static bool find_pirate_fetches(const struct event_menu *menu, const struct trial_bench *bench,
@@ -164,11 +159,14 @@ bool choose_pirate_events(const struct event_menu *menu, const struct trial_benc
         choice->order = SWEEP_SCATTERED;
         if (!find_pirate_fetches(menu, bench, ROLE_FETCHES, verify, choice) &&
             !find_pirate_fetches(menu, bench, ROLE_MISSES, verify, choice))
-            return fail(error,
-                        "cannot count fetches, which tell whether the Pirate holds its lines (%s); "
-                        "name an event with -e fetches=NAME",
-                        choice->reasons[ROLE_FETCHES]);
+            choice->order = SWEEP_IN_ORDER;
     }
+    if (!choice->chosen[ROLE_FETCHES] && menu->by_count[ROLE_FETCHES].candidates[0].is_users &&
+        verify)
+        return fail(error,
+                    "cannot count fetches, which tell whether the Pirate holds its lines (%s); "
+                    "without -e fetches=, loads are timed",
+                    choice->reasons[ROLE_FETCHES]);
     /* These two give the Pirate's own CPI and its clock rate. */
     for (enum role role = ROLE_INSTRUCTIONS; role <= ROLE_CYCLES; role++) {
         for (size_t i = 0; !choice->chosen[role] && i < menu->by_count[role].count; i++)

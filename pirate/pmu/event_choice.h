@@ -15,14 +15,14 @@ struct event_choice {
  * `verify`, an event passes if it counts anything at all. */
 
 /* Fills as many roles as fit in one group, the most needed first. Fails if instructions cannot be
- * counted, if an event that the user named fails its test, or, with `verify`, if neither fetches
- * nor misses can be counted. */
+ * counted, or if an event that the user named fails its test. */
 bool choose_target_events(const struct event_menu *menu, const struct trial_bench *bench,
                           bool verify, struct event_choice *choice, struct error *error);
 
 /* The Pirate needs an event that counts the lines that it has lost. If no event counts prefetches,
  * the Pirate sweeps in scattered order, which defeats the prefetchers, and then an event for misses
- * will do. With `verify`, fails if no event counts lost lines in either order. */
+ * will do. If no event counts lost lines in either order, none is chosen, and the Pirate will time
+ * its loads; that fails only if the user named one. */
 bool choose_pirate_events(const struct event_menu *menu, const struct trial_bench *bench,
                           bool verify, struct event_choice *choice, struct error *error);
 

@@ -2,6 +2,7 @@
  * no other code needs to ask which backend it has. */
 #pragma once
 
+#include "analysis/report/subject.h"
 #include "pirate/control/observer.h"
 
 #include <jansson.h>
@@ -13,13 +14,12 @@ struct plan;
 struct backend {
     const char *name;
     /* Tells a reader where the numbers came from. */
-    void (*write_sentence)(const char *simulated_machine, char *text, size_t capacity);
+    void (*write_sentence)(const struct subject *subject, char *text, size_t capacity);
 
-    bool is_hardware;      /* the Target runs natively; otherwise it runs under the tracer */
-    bool has_pirate;       /* a controller drives it, and stores intervals */
-    bool times_whole_runs; /* it has no counters, so it gives the slowdown alone */
-    bool can_attach;       /* to a running process */
-    bool sees_each_miss;   /* so it can tell where they are, as --explain and --region need */
+    bool is_hardware;    /* the Target runs natively; otherwise it runs under the tracer */
+    bool has_pirate;     /* a controller drives it, and stores intervals */
+    bool lacks_counters; /* so it goes by --work, or else by the time of whole runs */
+    bool sees_each_miss; /* so it can tell where they are, as --explain and --region need */
 
     /* The size of `plan->state`, which starts as zeroes and is the backend's own. */
     size_t state_bytes;

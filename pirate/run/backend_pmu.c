@@ -23,8 +23,8 @@ struct pmu_plan {
     bool has_chosen_events; /* false in a plan for another machine, where none can be tried */
 };
 
-static void write_sentence(const char *simulated_machine, char *text, size_t capacity) {
-    (void)simulated_machine;
+static void write_sentence(const struct subject *subject, char *text, size_t capacity) {
+    (void)subject;
     text_format(text, capacity,
                 "Measured on hardware, with a Pirate and the CPU's counters (pmu).");
 }
@@ -87,8 +87,7 @@ static bool plan_pmu(struct plan *plan, struct error *error) {
     pirate_plan_begin(plan);
     plan->extras = request->events.extras;
     return (request->placement.topology_path || counters_are_available(&request->events, error)) &&
-           hardware_plan_place(plan, false, error) &&
-
+           hardware_plan_place(plan, request->control.rules.by_pressure, error) &&
            choose_both_groups(plan, error) &&
            hardware_plan_build_machine(plan, &self->sides[SIDE_TARGET].choice.group,
                                        &self->sides[SIDE_PIRATE].choice, error);
@@ -122,7 +121,9 @@ static void describe(const struct plan *plan, json_t *run) {
     const struct pmu_plan *self = plan->state;
     if (self->has_chosen_events)
         json_put(run, "pirate_sweep",
-                 json_string(self->sides[SIDE_PIRATE].choice.order == SWEEP_SCATTERED
+                 json_string(!self->sides[SIDE_PIRATE].choice.chosen[ROLE_FETCHES]
+                                 ? "in order, with timed loads"
+                             : self->sides[SIDE_PIRATE].choice.order == SWEEP_SCATTERED
                                  ? "scattered"
                                  : "in order"));
     if (self->sides[SIDE_TARGET].choice.omits_prefetches)
@@ -156,6 +157,9 @@ static void announce(const struct plan *plan, const struct observer *observer) {
     if (events->choice.omits_prefetches)
         observe_notice(observer, "fetches: %s " OMITS_PREFETCHES,
                        candidate_name(events->choice.chosen[ROLE_FETCHES]).text);
+    if (self->has_chosen_events && !self->sides[SIDE_PIRATE].choice.chosen[ROLE_FETCHES])
+        observe_notice(observer,
+                       "no event counts the Pirate's fetches, so it times some of its loads");
     hardware_plan_announce(plan, observer);
 }
 
@@ -171,7 +175,6 @@ const struct backend pmu_backend = {
     .write_sentence = write_sentence,
     .is_hardware = true,
     .has_pirate = true,
-    .can_attach = true,
     .state_bytes = sizeof(struct pmu_plan),
     .plan = plan_pmu,
     .describe = describe,

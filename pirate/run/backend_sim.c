@@ -6,11 +6,11 @@
 
 #include <inttypes.h>
 
-static void write_sentence(const char *simulated_machine, char *text, size_t capacity) {
+static void write_sentence(const struct subject *subject, char *text, size_t capacity) {
     text_format(text, capacity,
                 "Simulated, not measured: the caches of the %s machine (sim). CPI and bandwidth "
                 "come from a model.",
-                simulated_machine);
+                subject->machine ? subject->machine : "given");
 }
 
 static bool plan_sim(struct plan *plan, struct error *error) {
@@ -47,6 +47,14 @@ static json_t *tracer_json(const struct traced_run *run) {
                      (json_int_t)outcome->clock_reads, "paced_share", outcome->paced_share);
 }
 
+static void set_work(struct curve *curve, uint64_t work, const struct sim_config *config) {
+    for (struct row *row = curve->rows.items; row < curve->rows.items + curve->rows.count; row++) {
+        row->work = row_has_numbers(row) ? work : COUNT_UNKNOWN;
+        row->values[METRIC_NS_PER_WORK] =
+            count_ratio(row->counts[ROLE_CYCLES], work) / config->clock_ghz;
+    }
+}
+
 static bool measure(struct plan *plan, struct measurement *measurement, struct interval_log *log,
                     const struct observer *observer, struct error *error) {
     struct traced_run run = {0};
@@ -62,6 +70,8 @@ static bool measure(struct plan *plan, struct measurement *measurement, struct i
         return false;
 
     measurement->ending = run.outcome.ending;
+    if (plan->request->work.name)
+        set_work(&measurement->result.curve, run.outcome.work, &plan->request->sim);
     if (!run.outcome.started)
         explain_no_start(plan->request, run.flaw, sizeof run.flaw);
     measurement_record_ending(measurement, run.flaw, 1);

@@ -13,21 +13,24 @@ struct virtual_plan {
     struct thread_summary threads; /* of the Target's last run */
 };
 
-static void write_sentence(const char *simulated_machine, char *text, size_t capacity) {
+static void write_sentence(const struct subject *subject, char *text, size_t capacity) {
     text_format(text, capacity,
                 "Simulated, not measured: a Pirate on the %s machine (virtual). CPI and bandwidth "
                 "come from a model.",
-                simulated_machine);
+                subject->machine ? subject->machine : "given");
 }
 
 static struct stream *open_traced(void *context, struct error *error) {
     const struct request *request = ((const struct plan *)context)->request;
-    /* The tracer gets only --start-at and --stop-at. The controller applies --delay and --duration
-     * itself, because here they mean simulated time. */
-    struct stretch points = {.start = request->stretch.start, .stop = request->stretch.stop};
+    /* The tracer gets only --start-at, --stop-at and --control. The controller applies --delay and
+     * --duration itself, because here they mean simulated time. */
+    struct stretch points = {.start = request->stretch.start,
+                             .stop = request->stretch.stop,
+                             .control_path = request->stretch.control_path};
     struct trace_options options = {.line_bytes = request->sim.line_bytes,
                                     .instruction_refs = request->sim.instruction_refs,
                                     .stretch = &points,
+                                    .work = &request->work,
                                     .cores = request->sim.cores,
                                     .places_pages = request->sim.places_pages};
     return tracer_open(&request->launch, &options, error);

@@ -4,7 +4,7 @@
 #include "common/huge_pages.h"
 #include "common/text.h"
 #include "common/units.h"
-#include "pirate/run/plan.h"
+#include "pirate/run/pirate_plan.h"
 
 static struct check_item *add(struct machine_check *check, const char *topic, bool works,
                               const struct error *error) {
@@ -21,6 +21,7 @@ static struct plan *plan_with(const struct request *request, const struct backen
                               struct request *copy, struct error *error) {
     *copy = *request;
     copy->backend = backend;
+    copy->only_checks = true;
     return plan_new(copy, error);
 }
 
@@ -40,8 +41,34 @@ static void check_backends(const struct request *request, struct machine_check *
         check->can_measure |= plan != NULL;
         plan_delete(plan);
     }
-    struct plan *plan = plan_with(request, NULL, &copy, &error);
+    copy = *request;
+    copy.backend = NULL;
+    struct plan *plan = plan_new(&copy, &error);
     check->automatic = plan ? plan->backend : NULL;
+    plan_delete(plan);
+}
+
+/* A VM's CPUs share an LLC only some of the time, so one test would say little. */
+static void check_pressure(const struct request *request, struct machine_check *check) {
+    struct request by_pressure = *request, copy;
+    struct error error;
+    double share = NAN;
+    by_pressure.control.rules.by_pressure = true;
+    by_pressure.control.sizes.count = 0;
+    struct plan *plan = plan_with(&by_pressure, &timer_backend, &copy, &error);
+    struct machine *machine = plan ? ((struct pirate_plan *)plan->state)->machine : NULL;
+    bool works = plan && (!machine || !machine->nap || sharing_survey(machine, &share, &error));
+    struct check_item *item = add(check, "pressure", works, &error);
+    if (works)
+        text_set(item->text,
+                 "--pressure --work UNIT measures the slowdown beside a Pirate of up to %s",
+                 format_bytes(plan->sizes.bytes[plan->sizes.count - 1]).text);
+    if (works && !isnan(share))
+        note_add(item->text,
+                 "the CPUs were two cores of one LLC in %.0f%% of the tests, and only such rounds "
+                 "are used",
+                 100 * share);
+    check->can_measure |= works;
     plan_delete(plan);
 }
 
@@ -80,6 +107,7 @@ void check_machine(const struct request *request, struct machine_check *check) {
     check_caches(request, check);
     check_pages(check);
     check_backends(request, check);
+    check_pressure(request, check);
     struct check_item *item = add(check, "pictures", gnuplot_is_available(&error), &error);
     if (item->works)
         text_set(item->text, "drawn by gnuplot");

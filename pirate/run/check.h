@@ -18,5 +18,6 @@ struct machine_check {
     const struct backend *automatic; /* what `auto` would take, or NULL */
 };
 
-/* Checks the caches, huge pages, each backend and gnuplot, for --check. Each gets one item. */
+/* Checks the caches, huge pages, each backend, --pressure and gnuplot, for --check. Each gets one
+ * item. */
 void check_machine(const struct request *request, struct machine_check *check);

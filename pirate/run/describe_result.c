@@ -54,6 +54,10 @@ static void describe_stretch(json_t *run, struct subject *subject) {
                  {"--stop-at", "settings.stop_at"},
                  {"--delay", "settings.delay_ns"},
                  {"--duration", "settings.duration_ns"}};
+    if (text_at(run, "settings.control")) {
+        text_set(subject->stretch, "--control");
+        subject->is_stretch_timed = true;
+    }
     for (size_t i = 0; i < COUNT_OF(parts); i++) {
         const char *place = text_at(run, parts[i].path);
         uint64_t ns = count_at(run, parts[i].path);
@@ -94,6 +98,7 @@ bool describe_result(const struct result *result, const struct attribution *attr
     const char *name = text_at(run, "backend"), *machine = text_at(run, "simulated_machine.name"),
                *timing = text_at(run, "simulated_machine.timing"),
                *placement = text_at(run, "simulated_machine.page_placement"),
+               *llc_source = text_at(run, "machine.llc_size_from"),
                *prefetcher = text_at(run, "simulated_machine.prefetch");
     if (!name && result->curve.rows.count) /* a folder put together by hand */
         name = result->curve.rows.items[0].source;
@@ -107,7 +112,11 @@ bool describe_result(const struct result *result, const struct attribution *attr
         .result = result,
         .attribution = attribution,
         .backend = backend->name,
-        .times_whole_runs = backend->times_whole_runs,
+        .times_whole_runs = backend->lacks_counters && !text_at(run, "settings.work"),
+        .work_unit = text_at(run, "settings.work"),
+        .sharing_tests = count_at(run, "sharing.tests"),
+        .sound_tests = count_at(run, "sharing.passed"),
+        .llc_was_probed = strcmp(llc_source ? llc_source : "", "timed loads") == 0,
         .region = text_at(run, "settings.region"),
         .places_pages = placement && strcmp(placement, "random") == 0,
         .is_simulated = !backend->is_hardware,
@@ -136,6 +145,6 @@ bool describe_result(const struct result *result, const struct attribution *attr
     describe_far_curve(json_at(run, "beyond"), &subject->far);
     describe_caches(run, subject);
     describe_stretch(run, subject);
-    backend->write_sentence(machine ? machine : "given", subject->origin, sizeof subject->origin);
+    backend->write_sentence(subject, subject->origin, sizeof subject->origin);
     return true;
 }

@@ -10,6 +10,7 @@ struct hardware_plan {
     struct placement placement;
     bool is_placed, llc_was_probed;
     struct pirate_memory memory;
+    struct call_counting calls; /* where the unit of work is a function */
 };
 
 /* Chooses the CPUs, and fits the sizes to their LLC. With `may_probe`, an LLC whose reported size

@@ -27,6 +27,7 @@ bool measurement_prepare(struct measurement *measurement, const struct plan *pla
     const struct request *request = plan->request;
     struct curve *curve = &measurement->result.curve;
     curve->extras = plan->extras;
+    curve->is_by_pressure = request->control.rules.by_pressure;
     if (request->launch.argv && !launch_check(&request->launch, measurement_run_count(plan), error))
         return false;
     if (samples_own_profile(plan) && !tracer_is_available(error))
@@ -75,6 +76,7 @@ bool measurement_trace(struct measurement *measurement, const struct plan *plan,
     struct trace_options options = {.line_bytes = sampling.line_bytes,
                                     .instruction_refs = request->sim.instruction_refs,
                                     .stretch = &request->stretch,
+                                    .work = attributor ? &request->work : NULL,
                                     .cores = request->sim.cores,
                                     .places_pages = request->sim.places_pages,
                                     .for_out_of_order =
@@ -124,13 +126,18 @@ void explain_no_start(const struct request *request, char *flaw, size_t capacity
     if (request->stretch.region.name)
         text_append(flaw, capacity, "; ", "the Target never called --region %s%s",
                     request->stretch.region.name,
-                    request->stretch.start.name || request->stretch.delay_ns
+                    request->stretch.start.name || request->stretch.delay_ns ||
+                            request->stretch.control_path
                         ? " in the part of its run that is measured"
                         : "");
     else if (request->stretch.start.name)
         text_append(flaw, capacity, "; ", "the Target never reached --start-at %s%s",
                     request->stretch.start.name,
                     request->stretch.delay_ns ? ", or ended within --delay of it" : "");
+    else if (request->stretch.control_path)
+        text_append(flaw, capacity, "; ",
+                    "the Target did nothing after an \"enable\" in --control %s",
+                    request->stretch.control_path);
     else if (request->stretch.delay_ns)
         text_append(flaw, capacity, "; ", "the Target ended within --delay");
 }

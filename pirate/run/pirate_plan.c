@@ -4,6 +4,11 @@
 #include "common/units.h"
 
 #include <inttypes.h>
+#include <string.h>
+
+#define BRIEF_PATIENCE_NS SECOND_NS
+#define LEAST_PRESSURE_LIMIT_BYTES GIB
+enum { MOST_PRESSURE_PER_LLC = 8 };
 
 void pirate_plan_begin(struct plan *plan) {
     const struct request *request = plan->request;
@@ -14,12 +19,31 @@ void pirate_plan_begin(struct plan *plan) {
     control->delay_ns = request->stretch.delay_ns;
     control->duration_ns = request->stretch.duration_ns;
     control->interrupted = request->launch.interrupted;
+    control->rules.counts_work = request->work.name != NULL;
+    control->work_name = request->work.name;
+    control->is_attached = request->pid != 0;
     control->rules.weighted =
         control->rules.schedule != SCHEDULE_FIXED && !control->interval_instructions;
 }
 
-bool pirate_plan_fit_sizes(struct plan *plan, struct error *error) {
-    struct pirate_plan *self = plan->state;
+static bool fit_pressures(struct plan *plan, struct error *error) {
+    static const uint64_t default_eighths[] = {1, 2, 3, 4, 6, 8, 12, 16}; /* of the LLC */
+    struct sizes *sizes = &plan->sizes, arrays = {0};
+    uint64_t most = max_u64(MOST_PRESSURE_PER_LLC * plan->llc.bytes, LEAST_PRESSURE_LIMIT_BYTES);
+    for (size_t i = 0; !sizes->count && i < COUNT_OF(default_eighths); i++)
+        arrays.bytes[arrays.count++] = plan->llc.bytes / 8 * default_eighths[i];
+    for (size_t i = 1; i < sizes->count; i++)
+        arrays.bytes[arrays.count++] = sizes->bytes[i];
+    if (!arrays.count || arrays.bytes[arrays.count - 1] > most)
+        return fail_usage(error, "--pressure needs a size above 0, and none above %s",
+                          format_bytes(most).text);
+    if (!sizes_round(&arrays, plan->line_bytes, "one line", error))
+        return false;
+    *sizes = arrays;
+    return sizes_add(sizes, 0, error);
+}
+
+static bool fit_cache_sizes(struct plan *plan, struct error *error) {
     struct sizes *sizes = &plan->sizes;
     uint64_t llc_bytes = plan->llc.bytes;
     if (!sizes->count)
@@ -28,9 +52,14 @@ bool pirate_plan_fit_sizes(struct plan *plan, struct error *error) {
         return fail(error, "a Pirate cannot leave %s of an LLC of %s; try --sizes %s:%s",
                     format_bytes(sizes->bytes[sizes->count - 1]).text, format_bytes(llc_bytes).text,
                     format_bytes(llc_bytes / 8).text, format_bytes(llc_bytes).text);
-    if (!sizes_round(sizes, plan->line_bytes, "one line", error))
+    return sizes_round(sizes, plan->line_bytes, "one line", error);
+}
+
+bool pirate_plan_fit_sizes(struct plan *plan, struct error *error) {
+    struct pirate_plan *self = plan->state;
+    if (!(self->control.rules.by_pressure ? fit_pressures : fit_cache_sizes)(plan, error))
         return false;
-    self->control.sizes = *sizes;
+    self->control.sizes = plan->sizes;
     self->control.rules.line_bytes = plan->line_bytes;
     plan->run_count = control_run_count(&self->control);
     return true;
@@ -71,7 +100,7 @@ static bool keep_sizes_in_reach(struct plan *plan, struct error *error) {
     plan->run_count = control_run_count(&self->control);
     if (!sizes->count)
         return refuse_sizes(plan, "every size is beyond", error);
-    if (sizes->count == 1 && plan->sizes.count > 1 && self->control.rules.whole_runs)
+    if (sizes->count == 1 && plan->sizes.count > 1 && plan->backend->lacks_counters)
         return refuse_sizes(plan, "a slowdown needs two sizes, and all but one are beyond", error);
     if (is_choosy && 2 * sizes->count < plan->sizes.count)
         return refuse_sizes(plan, "most of these sizes are beyond", error);
@@ -80,13 +109,26 @@ static bool keep_sizes_in_reach(struct plan *plan, struct error *error) {
 
 bool pirate_plan_test_machine(struct plan *plan, struct error *error) {
     struct pirate_plan *self = plan->state;
+    const struct request *request = plan->request;
     struct machine *machine = self->machine;
     if (!self->control.rules.verify)
         return true;
+    /* A run in rounds waits for sharing as it goes. But `auto` should rather simulate than find
+     * that it never comes. */
+    bool can_wait = self->control.rules.schedule != SCHEDULE_FIXED &&
+                    (request->backend || request->pid || self->control.rules.by_pressure);
+    struct self_test_leeway leeway = {.fetches = self->control.rules.by_pressure,
+                                      .sharing_for_now = can_wait || request->only_checks,
+                                      .patience_ns = request->only_checks ? 0
+                                                     : can_wait || !request->backend
+                                                         ? BRIEF_PATIENCE_NS
+                                                         : SHARING_PATIENCE_NS};
+    if (machine && !self_test_run(machine, leeway, &self->self_test, error))
+        return false;
+    if (self->control.rules.by_pressure)
+        return true;
     self->reach = reach_assumed(plan->llc.bytes, plan->llc.inclusion);
-    if (machine &&
-        !(self_test_run(machine, &self->self_test, error) &&
-          reach_measure(machine, &self->control, plan->request->pid != 0, &self->reach, error)))
+    if (machine && !reach_measure(machine, &self->control, request->pid != 0, &self->reach, error))
         return false;
     self->has_reach = true;
     reach_note_flaw(&self->reach, plan->llc.bytes, plan->flaw, sizeof plan->flaw);
@@ -96,6 +138,13 @@ bool pirate_plan_test_machine(struct plan *plan, struct error *error) {
 void pirate_plan_announce(const struct plan *plan, const struct observer *observer) {
     const struct pirate_plan *self = plan->state;
     const struct sizes *sizes = &self->control.sizes;
+    if (self->machine && self->control.rules.verify && self->machine->nap &&
+        !sharing_passed(self->machine, &self->self_test.sharing))
+        observe_notice(observer, "the Pirate's and the Target's CPUs are not two cores of one LLC "
+                                 "just now; rounds will be measured when they are");
+    if (self->machine && self->machine->lacks_fetches)
+        observe_notice(
+            observer, "timed loads cannot tell what the Pirate holds, so held_bytes will be empty");
     if (sizes->count < plan->sizes.count)
         observe_notice(
             observer, "the Pirate can hold %s of the %s LLC, so sizes under %s will not be visited",
@@ -120,6 +169,25 @@ void pirate_plan_describe(const struct plan *plan, json_t *run) {
         json_put(run, "reach", reach_json(&self->reach));
     if (self->machine && control->rules.verify)
         json_put(run, "self_test", self_test_json(&self->self_test));
+}
+
+static bool has_kept_interval(const struct intervals *intervals) {
+    for (size_t i = 0; i < intervals->list.count; i++) {
+        if (intervals->list.items[i].verdict == VERDICT_KEPT)
+            return true;
+    }
+    return false;
+}
+
+/* Waiting leaves no intervals, so the rows would not show why they are empty. */
+static void note_waiting(const struct control_outcome *outcome, char *flaw, size_t capacity) {
+    if (outcome->work_problem[0] && !strstr(flaw, outcome->work_problem))
+        text_append(flaw, capacity, "; ", "%s", outcome->work_problem);
+    else if (outcome->sound_tests < outcome->sharing_tests / 2)
+        text_append(flaw, capacity, "; ",
+                    "there were no sound rounds: the Pirate's and the Target's CPUs were two cores "
+                    "of one LLC in only %" PRIu64 " of %" PRIu64 " tests",
+                    outcome->sound_tests, outcome->sharing_tests);
 }
 
 static bool may_stop_early(const struct control_settings *control) {
@@ -152,6 +220,12 @@ bool pirate_plan_measure(struct plan *plan, struct measurement *measurement,
         if (*flaws[i])
             note_add(flaw, "%s", flaws[i]);
     }
+    if (self->machine->shortest_interval_ns && !has_kept_interval(&result->intervals))
+        note_waiting(&outcome, flaw, sizeof flaw);
+    if (outcome.sharing_tests && self->machine->nap)
+        json_put(result->run, "sharing",
+                 json_pack("{sIsI}", "tests", (json_int_t)outcome.sharing_tests, "passed",
+                           (json_int_t)outcome.sound_tests));
     if (self->has_reach) {
         reach_note_flaw(&self->reach, plan->llc.bytes, flaw, sizeof flaw);
         json_put(result->run, "reach", reach_json(&self->reach));

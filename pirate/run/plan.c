@@ -6,6 +6,7 @@
 
 #include <stdlib.h>
 #include <sys/utsname.h>
+#include <unistd.h>
 
 static void release_backend(struct plan *plan) {
     if (plan->state && plan->backend->release)
@@ -25,7 +26,8 @@ static bool try_backend(struct plan *plan, const struct backend *backend, struct
     return plan->state && backend->plan(plan, error);
 }
 
-/* `auto` measures where it can, and simulates elsewhere. */
+/* `auto` measures where it can, and simulates elsewhere. What cannot be simulated goes to `timer`.
+ */
 static bool plan_automatically(struct plan *plan, struct error *error) {
     const struct request *request = plan->request;
     if (request->explains || request->stretch.region.name) {
@@ -41,8 +43,15 @@ static bool plan_automatically(struct plan *plan, struct error *error) {
         text_set(plan->why_not_pmu, "%s", error->message);
         plan->refused_plan = plan->llc.bytes ? plan_json(plan) : NULL;
     }
+    if (request->control.rules.by_pressure || (request->pid && request->work.name))
+        return try_backend(plan, &timer_backend, error);
     if (request->pid)
-        return fail(error, "--pid needs the pmu backend, but %s", plan->why_not_pmu);
+        return fail(error,
+                    "--pid needs the pmu backend, but %s.\n  Without counters, add a unit of work, "
+                    "as in --pressure --work bytes-written",
+                    plan->why_not_pmu);
+    plan->has_fallen_back =
+        !request->explains && !request->stretch.region.name && !request->sim_option;
     if (try_backend(plan, &sim_backend, error))
         return true;
     return error->kind == ERROR_USAGE
@@ -59,6 +68,9 @@ static bool plan_as_named(struct plan *plan, struct error *error) {
     if (request->backend->is_hardware && error->kind != ERROR_USAGE && !request->pid)
         error_set(error, ERROR_FAILURE,
                   "%s.\n  --backend sim needs neither counters nor a shared cache", error->message);
+    if (request->backend->is_hardware && error->kind != ERROR_USAGE && plan->llc.bytes &&
+        !request->control.rules.by_pressure)
+        text_append(error->message, sizeof error->message, ".\n  ", "%s", PRESSURE_ADVICE);
     return false;
 }
 
@@ -92,8 +104,10 @@ static json_t *system_json(const struct request *request) {
 
 static json_t *settings_json(const struct request *request) {
     const struct stretch *stretch = &request->stretch;
-    return json_pack("{sosososososbsI}", "region",
-                     stretch->region.name ? json_text(stretch->region.name) : json_null(),
+    return json_pack("{sosososososososbsI}", "work",
+                     request->work.name ? json_text(request->work.name) : json_null(), "control",
+                     stretch->control_path ? json_text(stretch->control_path) : json_null(),
+                     "region", stretch->region.name ? json_text(stretch->region.name) : json_null(),
                      "start_at", stretch->start.name ? json_text(stretch->start.name) : json_null(),
                      "stop_at", stretch->stop.name ? json_text(stretch->stop.name) : json_null(),
                      "delay_ns", json_count_or_null(stretch->delay_ns), "duration_ns",
@@ -115,7 +129,8 @@ json_t *plan_json(const struct plan *plan) {
     json_put(run, "settings", settings_json(plan->request));
     plan->backend->describe(plan, run);
     /* A plan that fell back to `sim` still shows what `pmu` found out about this machine. */
-    for (size_t i = 0; plan->refused_plan && i < COUNT_OF(host_keys); i++)
+    for (size_t i = 0; plan->refused_plan && !plan->backend->is_hardware && i < COUNT_OF(host_keys);
+         i++)
         json_object_set(run, host_keys[i], json_object_get(plan->refused_plan, host_keys[i]));
     return run;
 }
@@ -124,6 +139,8 @@ void plan_announce(const struct plan *plan, const struct observer *observer) {
     if (plan->why_not_pmu[0])
         observe_notice(observer, "using the %s backend, because %s", plan->backend->name,
                        plan->why_not_pmu);
+    if (plan->has_fallen_back && sysconf(_SC_NPROCESSORS_ONLN) > 1)
+        observe_notice(observer, "%s", PRESSURE_ADVICE);
     if (plan->flaw[0])
         observe_notice(observer, "no row will be ok: %s", plan->flaw);
     if (plan->backend->announce)

@@ -3,6 +3,10 @@
 
 #include "pirate/run/request.h"
 
+#define PRESSURE_ADVICE                                                                            \
+    "to measure on this machine how much a neighbour slows the program, use --pressure --work "    \
+    "UNIT"
+
 struct plan {
     const struct request *request;
     const struct backend *backend;
@@ -20,6 +24,7 @@ struct plan {
     /* Where `auto` could not take pmu: the reason, and pmu's own plan as far as it got. */
     char why_not_pmu[1024];
     json_t *refused_plan;
+    bool has_fallen_back; /* to a simulation that no option asked for */
 };
 
 /* The request must outlive the plan. */

@@ -16,6 +16,7 @@ struct request {
     struct launch launch;          /* its argv is NULL where there is no program */
     pid_t pid;
     struct stretch stretch;
+    struct work_unit work;
     /* Its sizes are empty and its repeat is 0 unless the user chose them; the plan fills them in.
      */
     struct control_settings control;
@@ -32,6 +33,7 @@ struct request {
     struct sampler_settings sampling;
     const char *output_path; /* or NULL */
     bool force;
+    bool only_checks; /* the machine, for --check; nothing will be run */
 };
 
 /* Sets every field but `sim` to its default. */

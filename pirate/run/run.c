@@ -4,6 +4,7 @@
 #include "analysis/report/report.h"
 #include "common/text.h"
 #include "pirate/run/describe_result.h"
+#include "target_runner/control_fifo.h"
 #include "target_runner/procfs.h"
 
 #include <time.h>
@@ -93,6 +94,9 @@ bool run_request(const struct request *request, const struct observer *observer,
     *measurement = (struct measurement){0};
     if (request->pid ? !procfs_command(request->pid, &attached, error)
                      : !find_program(request->launch.argv[0], &program, error))
+        return false;
+    if (request->stretch.control_path &&
+        !control_fifo_prepare(request->stretch.control_path, error))
         return false;
     char *const *words = request->pid ? attached.words : request->launch.argv;
     struct plan *plan = plan_new(request, error);

@@ -123,6 +123,7 @@ struct thread_activity {
     /* The work between two readings of a clock with no system call between them, and the number of
      * such spans. */
     uint64_t paced_ticks, clock_reads;
+    uint64_t work; /* in the unit of --work, unless that is a file */
 };
 
 /* How many of a slot's accesses and instructions come before some point. */

@@ -347,3 +347,14 @@ bool process_merge_read_leftover(struct process_merge *self, uint64_t pause, str
     self->horizon = NO_HORIZON;
     return true;
 }
+
+uint64_t process_merge_backlog(const struct process_merge *self) {
+    uint64_t slots = 0;
+    for (size_t i = 0; i < self->set.processes.count; i++) {
+        const struct traced_process *process = self->set.processes.items[i];
+        slots += process->channel
+                     ? min_u64(process->channel->produced - process->consumed, CHANNEL_SLOTS)
+                     : 0;
+    }
+    return slots;
+}

@@ -49,6 +49,9 @@ struct slot_news {
     uint64_t end; /* the merge's time at the slot's end */
 };
 
+/* How many slots the processes have written that are not yet read. */
+uint64_t process_merge_backlog(const struct process_merge *self);
+
 /* The caller must have set up `set`. Call process_merge_free even if this fails. */
 bool process_merge_init(struct process_merge *self, const struct trace_options *options,
                         struct error *error);

@@ -6,11 +6,15 @@
 #include "common/numbers.h"
 #include "common/text.h"
 #include "common/units.h"
+#include "target_runner/control_fifo.h"
 #include "target_runner/tracer/process_merge.h"
 #include "target_runner/tracer/valgrind_command.h"
 
-enum { SLOTS_BETWEEN_CHECKS = 256 };
+#include <string.h>
 
+enum { SLOTS_BETWEEN_CHECKS = 256, MOST_DELAYED_COMMANDS = 64 };
+
+#define WORK_FILE_PERIOD_NS MILLISECOND_NS
 #define MOST_WAIT_SHARE 0.1
 #define MOST_HELPER_SHARE 0.1
 
@@ -26,7 +30,55 @@ struct traced_stream {
     bool stopped, is_draining;
     uint64_t instructions, wait_instructions, paced_ticks; /* of the stretch */
     uint64_t helper_instructions; /* that other threads ran for the region */
+
+    struct control_fifo control;
+    bool is_disabled;
+    /* The Target is ahead of us. So a command takes effect once the slots that it had written by
+     * then are read. */
+    struct delayed_command {
+        enum fifo_command command;
+        uint64_t slots;
+    } commands[MOST_DELAYED_COMMANDS];
+    size_t command_count;
+
+    const char *work_path; /* or NULL */
+    struct work_file work_file;
+    uint64_t next_work_ns;
+    bool was_in_stretch; /* at the last slot */
 };
+
+static void add_work(struct traced_stream *tracer, uint64_t work) {
+    tracer->stream.work += work;
+    tracer->outcome.work += tracer->was_in_stretch ? work : 0;
+}
+
+static bool read_work_file(struct traced_stream *tracer, struct error *error) {
+    uint64_t before = tracer->work_file.total;
+    if (!tracer->work_path)
+        return true;
+    tracer->next_work_ns = now_ns() + WORK_FILE_PERIOD_NS;
+    if (!work_file_read(&tracer->work_file, tracer->work_path, error))
+        return fail_within(error, "--work");
+    add_work(tracer, tracer->work_file.total - before);
+    return true;
+}
+
+static void obey_control(struct traced_stream *tracer) {
+    for (enum fifo_command command; tracer->command_count < MOST_DELAYED_COMMANDS &&
+                                    (command = control_fifo_next(&tracer->control));)
+        tracer->commands[tracer->command_count++] = (struct delayed_command){
+            command, tracer->processes.slots + process_merge_backlog(&tracer->processes)};
+    while (tracer->command_count && (tracer->commands[0].slots <= tracer->processes.slots ||
+                                     !process_merge_backlog(&tracer->processes))) {
+        enum fifo_command command = tracer->commands[0].command;
+        memmove(tracer->commands, tracer->commands + 1,
+                --tracer->command_count * sizeof *tracer->commands);
+        tracer->is_disabled = command != FIFO_ENABLE;
+        tracer->stopped |= command == FIFO_STOP;
+        if (command == FIFO_ENABLE && !tracer->start_ns)
+            tracer->start_ns = now_ns() + tracer->stretch.delay_ns;
+    }
+}
 
 static void note_long_waits(struct traced_stream *tracer) {
     double share = count_ratio(tracer->wait_instructions, tracer->instructions);
@@ -51,6 +103,8 @@ static void note_helpers(struct traced_stream *tracer) {
 
 static bool finish(struct traced_stream *tracer, struct error *error) {
     struct trace_outcome *outcome = &tracer->outcome;
+    if (!read_work_file(tracer, error))
+        return false;
     size_t running = process_set_close(&tracer->processes.set);
     outcome->processes_left = tracer->stopped ? 0 : running;
     tracer->stream.threads.cores = merge_cores_used(tracer->processes.merge);
@@ -63,6 +117,7 @@ static bool finish(struct traced_stream *tracer, struct error *error) {
     if (outcome->started && !tracer->stopped && !tracer->stream.flaw[0])
         stretch_note_missed_stop(&tracer->stretch, tracer->stream.flaw, sizeof tracer->stream.flaw);
     stretch_note_missed_calls(&tracer->stretch, tracer->stream.flaw, sizeof tracer->stream.flaw);
+    control_fifo_close(&tracer->control, tracer->stream.flaw, sizeof tracer->stream.flaw);
     note_long_waits(tracer);
     note_helpers(tracer);
     if (outcome->processes_left)
@@ -106,12 +161,27 @@ static void note_mark(struct traced_stream *tracer, const struct slot_news *news
     }
 }
 
-static bool is_within_delay(const struct traced_stream *tracer) {
-    return tracer->stretch.delay_ns && now_ns() < tracer->start_ns;
+/* Whether --control or --delay leaves this moment out. */
+static bool is_left_out(const struct traced_stream *tracer) {
+    return tracer->is_disabled || (tracer->stretch.delay_ns && now_ns() < tracer->start_ns);
+}
+
+static bool count_work(struct traced_stream *tracer, const struct slot_news *news,
+                       struct error *error) {
+    bool is_in_stretch =
+        (news->was_read ? news->end > tracer->start_time : tracer->start_time != NO_HORIZON) &&
+        !is_left_out(tracer);
+    if (tracer->work_path &&
+        (is_in_stretch != tracer->was_in_stretch || now_ns() >= tracer->next_work_ns) &&
+        !read_work_file(tracer, error))
+        return false;
+    tracer->was_in_stretch = is_in_stretch;
+    add_work(tracer, news->activity.work);
+    return true;
 }
 
 static void count_slot(struct traced_stream *tracer, const struct slot_news *news) {
-    if (news->end <= tracer->start_time || is_within_delay(tracer))
+    if (!tracer->was_in_stretch)
         return;
     tracer->helper_instructions += news->helps_region ? news->instructions : 0;
     if (news->is_outside_region)
@@ -125,7 +195,7 @@ static void count_slot(struct traced_stream *tracer, const struct slot_news *new
 
 static bool hand_on(struct traced_stream *tracer, struct batch *batch) {
     batch->warming |=
-        merge_now(tracer->processes.merge) <= tracer->start_time || is_within_delay(tracer);
+        merge_now(tracer->processes.merge) <= tracer->start_time || is_left_out(tracer);
     tracer->outcome.started |= !batch->warming;
     return true;
 }
@@ -155,11 +225,14 @@ static bool read_batch(struct stream *stream, struct batch *batch, struct error 
         if (is_drained || tracer->stopped)
             break;
         struct slot_news news;
+        obey_control(tracer);
         is_drained = tracer->is_draining;
         if (!read_slot(tracer, &news, error))
             return false;
         is_drained &= !news.was_read;
         note_mark(tracer, &news);
+        if (!count_work(tracer, &news, error))
+            return false;
         count_slot(tracer, &news);
     }
     return finish(tracer, error);
@@ -169,6 +242,7 @@ static void close_stream(struct stream *stream) {
     struct traced_stream *tracer = (struct traced_stream *)stream;
     process_merge_free(&tracer->processes);
     target_wait(&tracer->target);
+    control_fifo_close(&tracer->control, stream->flaw, sizeof stream->flaw);
     free(tracer);
 }
 
@@ -184,7 +258,11 @@ struct stream *tracer_open(const struct launch *launch, const struct trace_optio
         tracer->stretch = *options->stretch;
     char name[64];
     struct valgrind_command command = {0};
-    bool ok = process_merge_init(&tracer->processes, options, error) &&
+    tracer->is_disabled = tracer->stretch.control_path != NULL;
+    tracer->work_path = options->work ? options->work->path : NULL;
+    bool ok = control_fifo_open(&tracer->control, tracer->stretch.control_path, error) &&
+              read_work_file(tracer, error) &&
+              process_merge_init(&tracer->processes, options, error) &&
               process_set_listen(&tracer->processes.set, name, sizeof name, error) &&
               command_build(&command, launch->argv, options, name, error) &&
               target_fork(&tracer->target, launch, command.words.items, error) &&
@@ -196,7 +274,7 @@ struct stream *tracer_open(const struct launch *launch, const struct trace_optio
     }
     tracer->start_time = tracer->stretch.start.name ? NO_HORIZON : 0;
     tracer->stop_time = NO_HORIZON;
-    if (!tracer->stretch.start.name)
+    if (!tracer->stretch.start.name && !tracer->is_disabled)
         tracer->start_ns = now_ns() + tracer->stretch.delay_ns;
     return &tracer->stream;
 }

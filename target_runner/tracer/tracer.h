@@ -3,8 +3,8 @@
 #pragma once
 
 #include "analysis/trace/stream.h"
-#include "target_runner/stretch.h"
 #include "target_runner/target.h"
+#include "target_runner/work.h"
 
 struct owners;
 
@@ -12,6 +12,7 @@ struct trace_options {
     uint64_t line_bytes;           /* a rep instruction makes one access per line of this size */
     bool instruction_refs;         /* instruction fetches are accesses too */
     const struct stretch *stretch; /* may be NULL */
+    const struct work_unit *work;  /* may be NULL */
     size_t cores; /* as for merge_new. With 1, threads and processes come in the turns that they
                      took */
     bool places_pages;     /* the machine does, at random (page_layout.h) */
@@ -26,7 +27,7 @@ struct trace_outcome {
     bool started;          /* the stretch was reached */
     uint64_t build;        /* from modules_hash */
     /* These are of the stretch. See struct thread_activity. */
-    uint64_t system_calls, clock_reads;
+    uint64_t system_calls, clock_reads, work;
     double paced_share;
     char messages[1024]; /* what Valgrind itself had to say */
 };

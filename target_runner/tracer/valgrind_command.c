@@ -103,6 +103,10 @@ bool command_build(struct valgrind_command *command, char *const *argv,
              add_point(command, "--region", &options->stretch->region, error) &&
              (!options->stretch->region.name || add(command, error, "--region-bytes=%" PRIu64,
                                                     options->stretch->region_function.bytes));
+    if (ok && options->work && options->work->name && options->work->kind != WORK_FILE)
+        ok = options->work->kind == WORK_FUNCTION
+                 ? add_point(command, "--work-function", &options->work->function, error)
+                 : add(command, error, "--work=%s", options->work->name);
     ok = ok && add(command, error, "--");
     for (size_t i = 0; ok && argv[i]; i++)
         ok = add(command, error, "%s", argv[i]);

@@ -256,6 +256,8 @@ static void call_watchers(struct builder *builder, Addr address) {
         if (marker_is_at(&tracer->markers[mark - MARK_START], address))
             call_between_instructions(builder, "reach_marker", reach_marker, mark);
     }
+    if (marker_is_at(&tracer->work_function, address))
+        call_helper(builder->out, tracer, "on_work", on_work, 0, NULL);
     if (marker_is_at(&tracer->region, address))
         call_between_instructions(builder, "on_region_entry", on_region_entry, 0);
     else if (!builder->address && marker_surrounds(&tracer->region, address))

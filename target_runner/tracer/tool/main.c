@@ -49,6 +49,8 @@ static Bool parse_option(const HChar *argument) {
     const HChar *stop = option_value(argument, "--stop-at=");
     const HChar *region = option_value(argument, "--region=");
     const HChar *region_bytes = option_value(argument, "--region-bytes=");
+    const HChar *work = option_value(argument, "--work="),
+                *function = option_value(argument, "--work-function=");
     const HChar *channel = option_value(argument, "--channel=");
     const HChar *shift = option_value(argument, "--line-shift=");
     const HChar *refs = option_value(argument, "--refs=");
@@ -62,6 +64,14 @@ static Bool parse_option(const HChar *argument) {
         return True;
     if (region_bytes)
         return (the_tracer.region.code_bytes = VG_(strtoll10)(region_bytes, NULL)) >= 0;
+    if (work) {
+        the_tracer.counts_bytes = VG_(strstr)(work, "bytes") != NULL;
+        the_tracer.counts_reads = VG_(strstr)(work, "read") != NULL;
+        the_tracer.counts_writes = !the_tracer.counts_reads;
+        return True;
+    }
+    if (function)
+        return parse_marker(function, &the_tracer.work_function);
     if (region)
         return parse_marker(region, &the_tracer.region);
     if (start || stop)
@@ -133,6 +143,7 @@ static void before_syscall(ThreadId thread, UInt number, UWord *arguments, UInt 
 static void after_syscall(ThreadId thread, UInt number, UWord *arguments, UInt count,
                           SysRes result) {
     (void)thread, (void)count;
+    activity_after_syscall(&the_tracer, number, result);
     if (sr_isError(result)) {
         limits_after_failed_syscall(number, arguments, sr_Err(result));
     } else {

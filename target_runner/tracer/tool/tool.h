@@ -237,6 +237,8 @@ struct tracer {
     Bool explains;            /* changes of owner are recorded */
     struct marker markers[2]; /* start, stop */
     struct marker region;
+    struct marker work_function;
+    Bool counts_reads, counts_writes, counts_bytes; /* as its work */
     struct visits visits;
 
     struct threads threads;
@@ -402,6 +404,9 @@ void region_before_exec(struct tracer *tracer);
 /* activity.c */
 
 void activity_at_syscall(struct tracer *tracer, UInt number);
+void activity_after_syscall(struct tracer *tracer, UInt number, SysRes result);
+/* Called by the added code at each entry of `work_function`. */
+void on_work(struct tracer *tracer, UWord unused);
 
 /* Called by the added code at an instruction that reads the CPU's own clock. */
 void on_clock_read(struct tracer *tracer, UWord unused);

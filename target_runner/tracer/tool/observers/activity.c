@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/* Counts what the client does that a simulation of its accesses cannot show: its system calls, and
- * work that it paces by a clock. */
+/* Counts what the client does that a simulation of its accesses cannot show: its system calls, work
+ * that it paces by a clock, and its units of --work. */
 #include "target_runner/tracer/tool/tool.h"
 
 #include <pub_tool_vkiscnums.h>
@@ -35,4 +35,23 @@ void activity_at_syscall(struct tracer *tracer, UInt number) {
         tracer->threads.by_id[tracer->threads.current].clock_read_at = 0;
         tracer->slot.activity.system_calls++;
     }
+}
+
+void on_work(struct tracer *tracer, UWord unused) {
+    (void)unused;
+    tracer->slot.activity.work++;
+}
+
+/* These are the calls that the kernel counts in /proc/PID/io. */
+void activity_after_syscall(struct tracer *tracer, UInt number, SysRes result) {
+    Bool copies = number == __NR_sendfile || number == __NR_copy_file_range,
+         reads = number == __NR_read || number == __NR_readv || number == __NR_pread64 ||
+                 number == __NR_preadv || number == __NR_preadv2,
+         writes = number == __NR_write || number == __NR_writev || number == __NR_pwrite64 ||
+                  number == __NR_pwritev || number == __NR_pwritev2;
+    if ((tracer->counts_reads && (reads || copies)) ||
+        (tracer->counts_writes && (writes || copies)))
+        tracer->slot.activity.work += !tracer->counts_bytes ? 1
+                                      : sr_isError(result)  ? 0
+                                                            : sr_Res(result);
 }
