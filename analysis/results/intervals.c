@@ -45,8 +45,8 @@ struct columns interval_columns(const struct extra_events *extras) {
     };
     struct columns columns = columns_of(fixed, COUNT_OF(fixed), sizeof(struct interval));
     add_extra_columns(&columns, extras, AT(counts[ROLE_COUNT]));
-    static const struct column later[] = {NAMED(start_work), NAMED(work), NAMED(user_ns),
-                                          NAMED(kernel_ns), NAMED(short_of_work)};
+    static const struct column later[] = {NAMED(start_work), NAMED(work),          NAMED(user_ns),
+                                          NAMED(kernel_ns),  NAMED(short_of_work), NAMED(too_cold)};
     add_optional_columns(&columns, later, COUNT_OF(later));
     return columns;
 }

@@ -34,8 +34,9 @@ struct interval {
     /* These are 0 or 1. */
     uint64_t shared; /* the sharing tests before and after it passed */
     uint64_t warm_capped;
-    uint64_t suspended;     /* by Ctrl-Z */
-    uint64_t cut_short;     /* by the end of the run, or by --control */
+    uint64_t too_cold;  /* its round's warm-up proved too short later; unknown in older results */
+    uint64_t suspended; /* by Ctrl-Z */
+    uint64_t cut_short; /* by the end of the run, or by --control */
     uint64_t short_of_work; /* it did not get the work that it waited for; unknown without --work */
 };
 

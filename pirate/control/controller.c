@@ -99,6 +99,8 @@ static bool run_round(struct controller *controller, size_t count) {
         if (!visit_measure(controller, i, own, warmth, &too_slow[i]) ||
             (tests_each && rank && !visit_test_sharing(controller)))
             return false;
+        if (is_first)
+            visit_check_warming(controller);
         if (tests_each && !controller->shared)
             return true;
     }

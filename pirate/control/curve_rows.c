@@ -207,12 +207,13 @@ static bool set_slowdown_from_time(struct size_view view) {
 /* Sets the slowdown from the rounds that kept both this size and the reference. Returns whether it
  * needs more of them. */
 static bool set_paired_slowdown(struct size_view view) {
-    const struct ratio_sum *pairs = &view.tally->slowdown;
+    const struct ratio_sum *pairs = &view.tally->pairing.pairs;
     struct row *row = view.row;
     /* A CPI does not drift with the machine's speed as a time does, so one whole run will do. */
     bool needs_rounds = view.tally->sampling != MEASURED_WHOLE || isnan(row->values[METRIC_CPI]);
     row->values[METRIC_SLOWDOWN] = ratio(pairs->top, pairs->bottom);
-    row->ci95[METRIC_SLOWDOWN] = view.tally == view.reference ? (double)NAN : ratio_sum_ci95(pairs);
+    row->ci95[METRIC_SLOWDOWN] =
+        view.tally == view.reference ? (double)NAN : pairing_ci95(&view.tally->pairing);
     if (pairs->groups < (needs_rounds ? MIN_ROUNDS : 1) && !strstr(row->note, "under "))
         row_doubt(row,
                   "under %d sound rounds kept both this size and the one that it is compared with; "

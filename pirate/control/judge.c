@@ -83,6 +83,8 @@ static enum verdict verdict_on(const struct rules *rules, const struct interval 
         return because(VERDICT_REJECTED, "the Target left its CPUs");
     if (interval->counts[ROLE_INSTRUCTIONS] == 0)
         return because(VERDICT_UNUSED, "the Target was idle");
+    if (interval->too_cold == 1)
+        return because(VERDICT_UNUSED, "the warm-up proved too short");
     if (rules->counts_work && interval->short_of_work)
         return because(VERDICT_UNUSED, "the Target did %s work",
                        interval->work ? "too little" : "no");

@@ -46,6 +46,13 @@ static inline uint64_t interval_size(const struct rules *rules, const struct int
     return rules->by_pressure ? interval->pirate_bytes : interval->cache_bytes;
 }
 
+/* The CPU time per unit of work, or without --work the CPI. */
+static inline double interval_cost(const struct rules *rules, const struct interval *interval) {
+    return rules->counts_work
+               ? count_ratio(interval->target_ns, interval->work)
+               : count_ratio(interval->counts[ROLE_CYCLES], interval->counts[ROLE_INSTRUCTIONS]);
+}
+
 /* Whether the run with this number, counted from 1, is a shifted run (see shifted_run.h). */
 static inline bool run_is_shifted(const struct rules *rules, uint64_t run) {
     return rules->repeats_until_ok && rules->schedule == SCHEDULE_DYNAMIC && run > 1 &&

@@ -17,6 +17,7 @@ struct size_state {
     uint64_t first_run;
     struct totals_by_role in_round;
     size_t kept_in_round;
+    double kept_at_ns; /* the middle of the last of those */
     struct ratio_sum spread[METRIC_COUNT];
     ARRAY(struct placed_interval) placed;
 };
@@ -194,23 +195,22 @@ static double progress_after(const struct interval *interval) {
     return progress_before(interval) + progress_in(interval);
 }
 
-static double cost_in_round(const struct rules *rules, const struct size_state *state) {
+static struct timed_cost cost_in_round(const struct rules *rules, const struct size_state *state) {
     struct ratio_terms terms =
         terms_of(rules->counts_work  ? METRIC_NS_PER_WORK
                  : rules->whole_runs ? METRIC_SLOWDOWN
                                      : METRIC_CPI,
                  state->in_round.sums, state->kept_in_round, rules->line_bytes);
-    return ratio(terms.top, terms.bottom);
+    return (struct timed_cost){ratio(terms.top, terms.bottom), state->kept_at_ns};
 }
 
-static void pair_with_reference(const struct tallying *tallying, double weight) {
-    double reference =
+static void pair_with_reference(const struct tallying *tallying, double weight, bool follows_on) {
+    struct timed_cost reference =
         cost_in_round(tallying->rules, &tallying->states[curve_reference_index(tallying->curve)]);
-    for (size_t i = 0; i < tallying->curve->rows.count; i++) {
-        double cost = cost_in_round(tallying->rules, &tallying->states[i]);
-        if (cost > 0 && reference > 0)
-            ratio_sum_add(&tallying->tallies[i].slowdown, weight * cost, weight * reference);
-    }
+    for (size_t i = 0; i < tallying->curve->rows.count; i++)
+        pairing_add_round(&tallying->tallies[i].pairing,
+                          cost_in_round(tallying->rules, &tallying->states[i]), reference, weight,
+                          follows_on);
 }
 
 /* Tallies the round that starts at interval `first`, and returns where the next one starts. */
@@ -227,23 +227,24 @@ static size_t add_round(const struct tallying *tallying, size_t first) {
      * --schedule sampled makes before it. */
     bool follows_on =
         rules->schedule == SCHEDULE_DYNAMIC && first && all[first - 1].run == all[first].run;
+    /* Between paired rounds, the controller may also have waited for sharing or for work. */
+    if (follows_on && rules_pair_sizes(rules))
+        follows_on =
+            all[first - 1].shared && !all[first - 1].cut_short && all[first - 1].short_of_work != 1;
     double progress = progress_after(&all[end - 1]) -
                       (follows_on ? progress_after(&all[first - 1]) : progress_before(&all[first]));
-    /* Rounds that were given up would otherwise lend their progress to the next. */
-    if (rules_pair_sizes(rules) && follows_on &&
-        (!all[first - 1].shared || all[first - 1].round + 1 != all[first].round))
-        progress = progress_after(&all[end - 1]) - progress_before(&all[first]);
     for (size_t i = first; i < end; i++) {
         size_t row = row_of(curve, &all[i]);
         if (row == curve->rows.count || tallying->states[row].first_run ||
             tallying->is_superseded[i] || !count_interval(rules, &tallying->tallies[row], &all[i]))
             continue;
         tallying->states[row].kept_in_round++;
+        tallying->states[row].kept_at_ns = (double)all[i].start_ns + (double)all[i].wall_ns / 2;
         add_weighted(tallying->states[row].in_round.sums, &all[i],
                      rules->weighted ? ratio(progress, progress_in(&all[i])) : 1);
     }
     if (rules_pair_sizes(rules))
-        pair_with_reference(tallying, rules->weighted ? progress : 1);
+        pair_with_reference(tallying, rules->weighted ? progress : 1, follows_on);
     for (size_t i = 0; i < curve->rows.count; i++)
         close_round(&tallying->tallies[i], &tallying->states[i],
                     rules->whole_runs || rules_pair_sizes(rules) || visited >= in_reach,
@@ -370,6 +371,8 @@ struct tally *tally_intervals(const struct rules *rules, const struct intervals 
         choose_fixed_runs(&tallying);
     for (size_t first = 0; ok && first < intervals->list.count;)
         first = add_round(&tallying, first);
+    for (size_t i = 0; ok && i < count; i++)
+        pairing_finish(&tallying.tallies[i].pairing);
     ok = ok && add_shifted_runs(&tallying, error);
     for (size_t i = 0; tallying.states && i < count; i++)
         free(tallying.states[i].placed.items);

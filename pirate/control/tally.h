@@ -2,6 +2,7 @@
 #pragma once
 
 #include "pirate/control/judge.h"
+#include "pirate/control/pairing.h"
 #include "pirate/control/position_weights.h"
 
 /* How the intervals of a size were spread over the program. */
@@ -16,9 +17,7 @@ struct tally {
     size_t kept, rejected;
     size_t samples;          /* independent ones: rounds or places with a kept interval */
     size_t complete_samples; /* `samples` without the rounds that missed some size */
-    /* Where the rules pair sizes: over the rounds that kept both, this size's cost and the
-     * reference size's. */
-    struct ratio_sum slowdown;
+    struct pairing pairing;  /* only where the rules pair sizes */
     /* There, these rejections do not depend on what the Target does, so they add no bias: the two
      * sides did not share a cache, or the Pirate was disturbed. */
     size_t unshared, disturbed;

@@ -8,10 +8,14 @@
 #define THREAD_TEST_BYTES (512 * KIB)
 #define THREAD_TEST_TOLERANCE 1.01
 #define HARMLESS_TURNOVER 0.06
+/* A Target that is surely this much slower late in its warm-up needs a longer one; if this much,
+ * its rounds so far are of no use. */
+#define COLD_EXCESS 0.01
+#define SPOILING_EXCESS 0.03
 /* On hardware: the least default interval of paired sizes, and the wait after a loss of space where
  * the Target's fetches are not counted. */
-#define PAIRED_INTERVAL_NS (20 * MILLISECOND_NS)
-#define BLIND_SETTLE_NS (10 * MILLISECOND_NS)
+#define PAIRED_INTERVAL_NS (10 * MILLISECOND_NS)
+#define BLIND_SETTLE_NS (6 * MILLISECOND_NS)
 
 enum {
     SHORTEST_INTERVAL = 100000,
@@ -20,6 +24,8 @@ enum {
     GROWTH_DIVISOR = 200,
     THREAD_TEST_PAIRS = 9,
     PAIRED_TRIES = 3,
+    FEWEST_WARMINGS = 3,
+    MOST_WARM_DOUBLINGS = 5,
 };
 
 uint64_t run_instructions(const struct stepper *stepper) {
@@ -179,6 +185,33 @@ bool visit_measure(struct controller *controller, size_t index, struct span span
     *too_slow = controller->settings->rules.verify && !controller->settings->rules.by_pressure &&
                 pirate_was_too_slow(&controller->settings->rules, &interval);
     return true;
+}
+
+void visit_check_warming(struct controller *controller) {
+    struct stepper *stepper = &controller->stepper;
+    const struct rules *rules = &controller->settings->rules;
+    struct intervals *all = controller->intervals;
+    struct ratio_sum *sum = &controller->warming;
+    struct interval *last = all->list.count ? &all->list.items[all->list.count - 1] : NULL;
+    if (!last || last->round != controller->round || last->verdict != VERDICT_KEPT ||
+        !(stepper->late_warming_cost > 0))
+        return;
+    ratio_sum_add(sum, stepper->late_warming_cost, interval_cost(rules, last));
+    double least_excess = ratio(sum->top, sum->bottom) - 1 - ratio_sum_ci95(sum);
+    if (sum->groups < FEWEST_WARMINGS || !(least_excess > COLD_EXCESS))
+        return;
+    if (stepper->warm_doublings == MOST_WARM_DOUBLINGS) {
+        last->warm_capped |= least_excess > SPOILING_EXCESS;
+        return;
+    }
+    for (size_t i = controller->first_warmed; least_excess > SPOILING_EXCESS && i < all->list.count;
+         i++) {
+        all->list.items[i].too_cold = true;
+        judge_interval(rules, all, &all->list.items[i]);
+    }
+    stepper->warm_doublings++;
+    controller->first_warmed = all->list.count;
+    *sum = (struct ratio_sum){0};
 }
 
 /* Waiting until the Target has fetched enough would always end in a phase with many misses, and

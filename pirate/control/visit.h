@@ -34,6 +34,10 @@ struct controller {
     size_t unconfirmed; /* the first interval that no later sharing test has vouched for */
     uint64_t tested_ns;
 
+    /* Since the warm-up last grew: the first interval, and the Target's cost late in a warm-up over
+     * that in the interval after it. */
+    size_t first_warmed;
+    struct ratio_sum warming;
     bool knows_work; /* a survey has shown that its unit serves */
 
     size_t threads_allowed;
@@ -64,6 +68,10 @@ void visit_note_lead(struct controller *controller, size_t index, uint64_t gaine
 /* Measures and records one interval. `too_slow` says whether the Pirate needed another thread. */
 bool visit_measure(struct controller *controller, size_t index, struct span span,
                    struct warmth warmth, bool *too_slow);
+/* Where no fetches tell when the Target is warm, its speed does, but only over several rounds. Call
+ * this after a round's first interval. It doubles the warm-up if the Target is still getting faster
+ * at its end. */
+void visit_check_warming(struct controller *controller);
 /* Judges an interval, and adds it to the list and the log. */
 bool visit_record(struct controller *controller, struct interval *interval, bool shared,
                   struct warmth warmth);

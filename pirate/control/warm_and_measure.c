@@ -4,12 +4,12 @@
 
 #define SHORTEST_STEP_NS (20 * MICROSECOND_NS)
 #define LONGEST_STEP_NS (10 * MILLISECOND_NS)
+#define WORK_SPAN_MARGIN 1.25
 #define LONGEST_WAIT_FOR_WORK_NS (2 * SECOND_NS)
 
-/* Without a count of its fetches, a Target gets this long for each line that it gained: about three
- * loads from memory. One that needs longer spends under a third of its time on those misses. */
-#define BLIND_WARM_NS_PER_LINE 300
-#define LONGEST_BLIND_WARM_NS SECOND_NS
+/* Without a count of its fetches, a Target at first gets this long for each line that it gained:
+ * about one load from memory. */
+#define BLIND_WARM_NS_PER_LINE 120
 
 enum {
     PIRATE_WARM_SWEEPS = 48,
@@ -232,18 +232,33 @@ static bool wait_for_work(struct stepper *stepper, const struct reading *start) 
     return true;
 }
 
+/* Reading an interval's end twice costs the Pirate time, so the next interval is made long enough
+ * for its work from the start. */
+static void plan_work_span(struct stepper *stepper, const struct reading *start) {
+    const struct reading *now = &stepper->now;
+    double shortfall =
+        fmax(count_ratio(MIN_WORK, now->work - start->work),
+             count_ratio(stepper->least_busy_ns, since(now->target_ns, start->target_ns)));
+    if (shortfall <= 1)
+        stepper->work_span_ns =
+            (uint64_t)(WORK_SPAN_MARGIN * shortfall * (double)(now->now_ns - start->now_ns));
+}
+
 bool step_measure(struct stepper *stepper, struct span span, struct interval *interval) {
     if (!step_read(stepper, READ_FOR_START))
         return false;
     const struct reading before = stepper->now;
     if (span.sweeps)
         span.ns = max_u64(span.ns, stepper->machine->shortest_interval_ns);
+    span.ns = max_u64(span.ns, stepper->work_span_ns);
     if (!wait_for_clock_and_pirate(stepper, &before, span) || !step_read(stepper, READ_FOR_END))
         return false;
     uint64_t read_ns = stepper->now.now_ns;
     if (!wait_for_target(stepper, &before, span.instructions) || !wait_for_work(stepper, &before) ||
         (stepper->now.now_ns != read_ns && !step_read(stepper, READ_FOR_END)))
         return false;
+    if (stepper->settings->rules.counts_work)
+        plan_work_span(stepper, &before);
     step_describe(stepper, &before, interval);
     return true;
 }
@@ -277,6 +292,21 @@ static bool warm_pirate(struct stepper *stepper, bool *capped) {
     return true;
 }
 
+/* The cost of the wait's second half shows later whether it was long enough. */
+static bool warm_target_blindly(struct stepper *stepper, uint64_t gained_lines) {
+    struct span half = {.ns =
+                            (gained_lines * BLIND_WARM_NS_PER_LINE << stepper->warm_doublings) / 2};
+    struct interval late;
+    if (!step_wait(stepper, half) || !step_read(stepper, READ_TARGET))
+        return false;
+    const struct reading before = stepper->now;
+    if (!step_wait(stepper, half) || !step_read(stepper, READ_TARGET))
+        return false;
+    step_describe(stepper, &before, &late);
+    stepper->late_warming_cost = interval_cost(&stepper->settings->rules, &late);
+    return true;
+}
+
 /* Waits until the Target has fetched as many lines as it gained, which is the only proof that it is
  * warm. A Target that needs less space never does so, but a steady fetch rate does not show that: a
  * loop fetches steadily until its array fits, and a quiet phase may pass. So the wait ends early
@@ -290,8 +320,7 @@ static bool warm_target(struct stepper *stepper, uint64_t gained_lines, struct s
     if (!stepper->settings->rules.verify)
         return step_wait(stepper, patience);
     if (fetches_or_misses(start.counts) == COUNT_UNKNOWN)
-        return step_wait(stepper, (struct span){.ns = min_u64(gained_lines * BLIND_WARM_NS_PER_LINE,
-                                                              LONGEST_BLIND_WARM_NS)});
+        return warm_target_blindly(stepper, gained_lines);
     uint64_t instructions = 0, fetches = 0;
     for (double last_rate = INFINITY;
          !step_is_over(stepper) && fetches < gained_lines && !*capped;) {
@@ -377,6 +406,7 @@ bool step_resize(struct stepper *stepper, uint64_t size_bytes, size_t threads, s
     uint64_t gained_lines =
         (cache_bytes - min_u64(cache_bytes, stepper->cache_bytes)) / machine->line_bytes;
     *warmth = (struct warmth){0};
+    stepper->late_warming_cost = NAN;
     stepper->cache_bytes = cache_bytes;
     stepper->size_bytes = size_bytes;
     step_set_array(stepper,

@@ -19,7 +19,12 @@ struct stepper {
     uint64_t cache_bytes; /* by pressure, only what the array would leave if it stayed cached */
     uint64_t pirate_bytes;
     uint64_t least_busy_ns; /* the Target's CPU time that an interval needs, with --work */
+    uint64_t work_span_ns;  /* the time in which the Target is expected to do enough work */
     size_t threads;
+    /* Where the Target's fetches are not counted: how often its warm-up has been doubled, and its
+     * interval_cost late in the last one, or NAN. */
+    unsigned warm_doublings;
+    double late_warming_cost;
     double instructions_per_ns, lines_per_ns; /* the Target's and a Pirate thread's latest pace */
 };
 

@@ -3,7 +3,7 @@
 #include "common/text.h"
 #include "common/units.h"
 
-#define POLL_NS (200 * MICROSECOND_NS)
+#define POLL_NS (50 * MICROSECOND_NS)
 #define WINDOW_NS (200 * MILLISECOND_NS)
 #define COARSEST_GRAIN_NS 1e7 /* an interval then needs half a second */
 #define NOTICE_NS (2 * SECOND_NS)

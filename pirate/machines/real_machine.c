@@ -30,8 +30,7 @@
 
 #define MOST_MEMORY_ELSEWHERE 0.1
 enum { FLOOD_SWEEPS = 3, READINGS_PER_INTERVAL = 400 };
-/* Paired sizes must follow each other closely, so their readings may take more of the 2%. */
-enum { READINGS_PER_WORK_INTERVAL = 100 };
+enum { READINGS_PER_WORK_INTERVAL = 200 }; /* paired sizes gain from following each other closely */
 
 struct real_machine {
     struct machine machine;
@@ -54,6 +53,7 @@ struct real_machine {
     uint64_t placement_read_ns;
     bool was_astray;
     uint64_t reading_ns; /* CPU time that the first Pirate thread has spent reading the Target */
+    uint64_t looking_ns; /* that the last look around took */
     double usual_reading_ns;
 };
 
@@ -314,27 +314,38 @@ static void await_tick(struct real_machine *self) {
 }
 
 /* The controller runs on the Pirate's first thread, which sweeps nothing while it reads the
- * Target's counters. With many threads and CPUs, that takes long. So the time is added up here, and
+ * Target. With many threads and CPUs, that takes long. So the time is added up here, and
  * read_machine subtracts it from the thread's CPU time: an interval with too much reading is then
- * rejected because the Pirate had too little of its CPU. To keep that rare, default intervals are
- * made READINGS_PER_INTERVAL times as long as a usual reading. */
-static bool read_target(struct real_machine *self, unsigned parts, struct reading *reading,
-                        struct error *error) {
-    bool placement = parts & (READ_STRAY_MOST | READ_STRAY_LEAST);
-    uint64_t before_ns = clock_read_ns(CLOCK_THREAD_CPUTIME_ID);
-    bool ok =
-        (!placement || self->counters.on_cpu.count || look_at_affinity(self, reading, error)) &&
-        work_meter_discover(&self->work, placement, error);
-    if (placement && self->setup.work && !self->setup.target_group) {
-        before_ns -= clock_read_ns(CLOCK_THREAD_CPUTIME_ID);
-        await_tick(self);
-        before_ns += clock_read_ns(CLOCK_THREAD_CPUTIME_ID);
-    }
-    ok = ok && target_counters_read(&self->counters, parts, reading, error) &&
-         work_meter_read(&self->work, reading, error);
+ * rejected because the Pirate had too little of its CPU. */
+static uint64_t book_reading(struct real_machine *self, uint64_t before_ns) {
     uint64_t spent_ns = clock_read_ns(CLOCK_THREAD_CPUTIME_ID) - before_ns;
     self->reading_ns += spent_ns;
-    if (placement) {
+    return spent_ns;
+}
+
+/* Goes through all of the Target's threads, for their CPUs and for new ones. */
+static bool look_around(struct real_machine *self, struct reading *reading, struct error *error) {
+    uint64_t before_ns = clock_read_ns(CLOCK_THREAD_CPUTIME_ID);
+    bool ok = (self->counters.on_cpu.count || look_at_affinity(self, reading, error)) &&
+              work_meter_discover(&self->work, true, error);
+    self->looking_ns = book_reading(self, before_ns);
+    return ok;
+}
+
+/* To keep such rejections rare, default intervals are made READINGS_PER_INTERVAL times as long as a
+ * usual reading. An interval that goes by instructions may have its end read twice, so a look
+ * around is part of that. */
+static bool read_target(struct real_machine *self, unsigned parts, struct reading *reading,
+                        struct error *error) {
+    bool is_edge = parts & (READ_STRAY_MOST | READ_STRAY_LEAST);
+    if (is_edge && self->setup.work && !self->setup.target_group)
+        await_tick(self);
+    uint64_t before_ns = clock_read_ns(CLOCK_THREAD_CPUTIME_ID);
+    bool ok = (is_edge || work_meter_discover(&self->work, false, error)) &&
+              target_counters_read(&self->counters, parts, reading, error) &&
+              work_meter_read(&self->work, reading, error);
+    uint64_t spent_ns = book_reading(self, before_ns) + (self->setup.work ? 0 : self->looking_ns);
+    if (is_edge) {
         self->usual_reading_ns +=
             (fmin((double)spent_ns, 4 * self->usual_reading_ns + 20000) - self->usual_reading_ns) /
             2;
@@ -346,9 +357,8 @@ static bool read_target(struct real_machine *self, unsigned parts, struct readin
     return ok;
 }
 
-static bool read_machine(struct machine *machine, unsigned parts, struct reading *reading,
-                         struct error *error) {
-    struct real_machine *self = real(machine);
+static bool read_both_sides(struct real_machine *self, unsigned parts, struct reading *reading,
+                            struct error *error) {
     const volatile sig_atomic_t *resumptions = self->setup.launch->resumptions;
     bool ok = (!(parts & READ_TARGET) || read_target(self, parts, reading, error)) &&
               (!(parts & READ_PIRATE) || pirate_read(self->pirate, reading->threads, error));
@@ -357,6 +367,20 @@ static bool read_machine(struct machine *machine, unsigned parts, struct reading
     reading->now_ns = now_ns();
     reading->suspensions = resumptions ? (uint64_t)*resumptions : 0;
     return ok;
+}
+
+/* Looking around is kept outside an interval, unless it finds a new process, whose work belongs in
+ * it. */
+static bool read_machine(struct machine *machine, unsigned parts, struct reading *reading,
+                         struct error *error) {
+    struct real_machine *self = real(machine);
+    if (((parts & READ_STRAY_MOST) && !look_around(self, reading, error)) ||
+        !read_both_sides(self, parts, reading, error))
+        return false;
+    size_t processes = self->work.usage.processes.count;
+    return !(parts & READ_STRAY_LEAST) ||
+           (look_around(self, reading, error) && (processes == self->work.usage.processes.count ||
+                                                  read_both_sides(self, parts, reading, error)));
 }
 
 static void destroy(struct machine *machine) {
