@@ -33,10 +33,15 @@ static inline uint64_t walk_next(struct walk *walk) {
                         step < PHASE_LAPS * walk->lines ? walk->lines : (walk->lines + 15) / 16);
 }
 
-/* Makes `warm_up` accesses, then `accesses` more between two calls of measured_part. Unless
- * `write_every` is 0, a byte goes to /dev/null after each so many of those. */
-bool workload_run(enum workload_kind kind, uint64_t bytes, uint64_t warm_up, uint64_t accesses,
-                  uint64_t write_every, struct error *error);
+struct workload {
+    enum workload_kind kind;
+    uint64_t bytes, warm_up, accesses;
+    uint64_t write_every; /* a byte goes to /dev/null after each so many accesses; 0 for never */
+    uint64_t duration_ns; /* the accesses end early after this long; 0 for no limit */
+};
+
+/* Makes `warm_up` accesses, then `accesses` more between two calls of measured_part. */
+bool workload_run(const struct workload *workload, struct error *error);
 
 /* Does nothing; it is a place for --start-at and --stop-at. */
 void measured_part(void);

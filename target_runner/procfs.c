@@ -66,6 +66,9 @@ bool procfs_command(pid_t pid, struct command_words *command, struct error *erro
         return fail(error, "--pid: there is no running process %d", (int)pid);
     size_t length = fread(command->text, 1, sizeof command->text - 1, file);
     fclose(file);
+    /* A server that changes its title leaves zeroes where its arguments were. */
+    while (length > 1 && !command->text[length - 1] && !command->text[length - 2])
+        length--;
     for (size_t at = 0, count = 0; at < length && count + 1 < COUNT_OF(command->words);
          at += strlen(command->text + at) + 1)
         command->words[count++] = command->text + at;

@@ -27,6 +27,7 @@ static inline void drive(struct run *run, struct scripted *machine,
                          struct control_settings settings) {
     struct error error;
     run->intervals.list.count = 0;
+    run->curve.is_by_pressure = settings.rules.by_pressure;
     assert_ok(
         control(&machine->machine, &settings, NULL, &run->intervals, NULL, &run->outcome, &error) &&
         curve_init(&run->curve, &settings.sizes, "scripted", &error) &&

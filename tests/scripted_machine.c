@@ -67,12 +67,17 @@ static void advance_target(struct scripted *self, double ns) {
     self->cycles += instructions * cpi;
     self->target_ns += instructions * cpi;
     self->machine.over = self->progress >= self->instructions_per_run;
+    self->machine.is_disabled =
+        self->progress >= self->disabled_from && self->progress < self->disabled_to;
 }
 
 static bool run(struct machine *machine, uint64_t ns, struct error *error) {
     struct scripted *self = scripted(machine);
     (void)error;
-    for (uint64_t done = 0; done < ns && !(self->running && machine->over); done += STEP_NS) {
+    bool was_disabled = machine->is_disabled;
+    for (uint64_t done = 0;
+         done < ns && !(self->running && machine->over) && machine->is_disabled == was_disabled;
+         done += STEP_NS) {
         double lines = self->pirate_bytes ? self->lines_per_ns * STEP_NS : 0,
                cold = fmin(lines, self->pirate_cold_lines);
         self->now_ns += STEP_NS;
@@ -84,6 +89,10 @@ static bool run(struct machine *machine, uint64_t ns, struct error *error) {
             advance_target(self, STEP_NS);
     }
     return true;
+}
+
+bool scripted_nap(struct machine *machine, uint64_t ns, struct error *error) {
+    return run(machine, ns, error);
 }
 
 static bool pause_target(struct machine *machine, bool paused, struct error *error) {
@@ -100,7 +109,15 @@ static bool read_machine(struct machine *machine, unsigned parts, struct reading
     *reading = (struct reading){
         .now_ns = (uint64_t)self->now_ns,
         .counts = {instructions, (uint64_t)self->cycles, instructions / 2, fetches / 2, fetches},
-        .target_ns = (uint64_t)self->target_ns};
+        .target_ns = (uint64_t)self->target_ns,
+        .work = (uint64_t)(floor(self->instructions / self->instructions_per_step) *
+                           self->units_per_step),
+        .io = {[WORK_READS] = instructions / 10000},
+        .user_ns = (uint64_t)(0.75 * self->target_ns),
+        .kernel_ns = (uint64_t)(0.25 * self->target_ns)};
+    for (size_t i = self->lacks_counters ? 0 : ROLE_ACCESSES;
+         (self->lacks_counters || self->lacks_fetch_counters) && i < ROLE_COUNT; i++)
+        reading->counts[i] = COUNT_UNKNOWN;
     for (size_t i = 0; i < self->threads; i++)
         reading->threads[i] =
             (struct thread_reading){.lines = (uint64_t)self->lines,
@@ -145,6 +162,8 @@ struct scripted scripted_machine(void) {
                                          .max_threads = 2},
                              .instructions_per_run = 2e9,
                              .cpi = stepped_cpi,
+                             .instructions_per_step = 1000,
+                             .units_per_step = 1,
                              .fetch_rate = 0.01,
                              .pirate_loss = no_loss,
                              .lines_per_ns = 1,

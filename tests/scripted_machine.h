@@ -22,6 +22,11 @@ struct scripted {
     bool evicts;                         /* the other side's lines, whatever the round trips say */
     uint64_t others_bytes;
     int later_exit_code;
+    /* Its work is counted in steps of `units_per_step`, one step after each so many instructions.
+     * It also reads, 10,000 instructions apart. */
+    double instructions_per_step, units_per_step;
+    bool lacks_counters, lacks_fetch_counters;
+    double disabled_from, disabled_to; /* in instructions, as by --control */
 
     uint64_t cache_bytes, pirate_bytes, runs, sharing_tests;
     size_t threads;
@@ -29,6 +34,9 @@ struct scripted {
     double paused_ns, now_ns, progress, to_refill, pirate_cold_lines;
     double instructions, cycles, fetches, target_ns, lines, pirate_fetches;
 };
+
+/* Serves as `machine.nap`, for a machine whose CPUs may come together again. */
+bool scripted_nap(struct machine *machine, uint64_t ns, struct error *error);
 
 /* CPI 2 below 2M and 1 from there on; nothing goes wrong. */
 struct scripted scripted_machine(void);

@@ -141,17 +141,18 @@ static void where_no_event_sees_prefetches_the_pirate_scatters_its_sweep(void **
     json_decref(plan);
 }
 
-static void
-a_cpu_whose_events_cannot_see_the_llc_is_refused_before_the_target_starts(void **state) {
-    static const char *const names[] = {"neoverse-n1", "neoverse-v2"};
+static void a_cpu_that_counts_only_instructions_and_cycles_times_the_pirates_loads(void **state) {
+    json_t *plan;
     (void)state;
-    for (size_t i = 0; i < COUNT_OF(names); i++) {
-        struct outcome_text outcome =
-            run_on(names[i], "no-extllc", "--backend pmu -- touch started");
-        assert_int_equal(outcome.status, 125);
-        assert_contains(outcome.err, "cannot count fetches");
-        shell_ok("[ ! -e started ]");
-    }
+    assert_contains(columns_of_plan("neoverse-v2", "no-extllc", &plan).text, "--");
+    assert_string_equal(json_string_value(json_at(plan, "pirate_sweep")),
+                        "in order, with timed loads");
+    assert_near(json_number_value(json_at(plan, "reach.bytes")), 8 * MIB, MIB);
+    json_decref(plan);
+    /* With other work in the LLC, the timed loads must find that the Pirate holds less. */
+    columns_of_plan("neoverse-v2", "no-extllc,neighbour=40", &plan);
+    assert_near(json_number_value(json_at(plan, "reach.bytes")), 0.6 * 8 * MIB, 0.5 * MIB);
+    json_decref(plan);
 }
 
 static void every_printed_name_is_taken_back_by_e(void **state) {
@@ -257,15 +258,14 @@ int main(void) {
         fputs("The model PMU needs software counters, and CPUs 0 and 1.\n", stderr);
         return EXIT_SKIPPED;
     }
-    return RUN_TESTS(
-        TEST(the_hardware_report_has_every_part_and_no_private_name),
+    return RUN_TESTS(TEST(the_hardware_report_has_every_part_and_no_private_name),
 
-        TEST(each_cpu_gets_its_columns_or_the_reason),
-        TEST(freeing_counters_gives_more_columns_and_better_events),
-        TEST(an_event_that_fails_its_test_gives_way_to_the_next),
-        TEST(where_no_event_sees_prefetches_the_pirate_scatters_its_sweep),
-        TEST(a_cpu_whose_events_cannot_see_the_llc_is_refused_before_the_target_starts),
-        TEST(every_printed_name_is_taken_back_by_e),
-        TEST(a_run_counts_what_the_model_says_the_target_does),
-        TEST(the_reach_is_printed_and_decides_what_runs));
+                     TEST(each_cpu_gets_its_columns_or_the_reason),
+                     TEST(freeing_counters_gives_more_columns_and_better_events),
+                     TEST(an_event_that_fails_its_test_gives_way_to_the_next),
+                     TEST(where_no_event_sees_prefetches_the_pirate_scatters_its_sweep),
+                     TEST(a_cpu_that_counts_only_instructions_and_cycles_times_the_pirates_loads),
+                     TEST(every_printed_name_is_taken_back_by_e),
+                     TEST(a_run_counts_what_the_model_says_the_target_does),
+                     TEST(the_reach_is_printed_and_decides_what_runs));
 }

@@ -6,7 +6,7 @@
 #define COPY "cp -r \"$DATA/result-v1\" r; "
 
 /* Removes the columns of a curve that came after the stored samples, if they are empty. */
-#define AS_STORED "sed -E 's/,coherence_misses.*//; 2,$s/,{5}$//'"
+#define AS_STORED "sed -E 's/,coherence_misses.*//; 2,$s/,{9}$//'"
 
 static void each_stored_format_version_opens_whole(void **state) {
     struct profile profile;

@@ -55,7 +55,7 @@ static void describe_losses(const struct evidence *evidence, char *text) {
     text_format(text, SENTENCE_BYTES, "This curve claims no cache size.");
     if (first < evidence->count)
         text_append(text, SENTENCE_BYTES, " ",
-                    "From %s on the Pirate loses lines, %.0f%% of them at %s, so it takes memory "
+                    "From %s on the Pirate loses lines (%.0f%% at %s), so it takes memory "
                     "bandwidth too.",
                     format_bytes(evidence->rows[first]->pirate_bytes).text,
                     100 * last->pirate_fetch_ratio, format_bytes(last->pirate_bytes).text);

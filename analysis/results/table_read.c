@@ -27,13 +27,18 @@ static size_t find_field(const struct fields *fields, const char *name) {
     return i;
 }
 
+/* The header is the first line that has this column. */
+static const char *key_column(const struct columns *columns) {
+    return strcmp(columns->items[0].name, "pirate_bytes") == 0 ? "pirate_bytes" : "cache_bytes";
+}
+
 /* Leaves the separator 0 if the line is not the header. */
 static bool read_header(const struct columns *columns, char *line, struct csv_layout *layout,
                         struct error *error) {
     struct fields fields;
     char separator = guess_separator(line);
     if (!fields_split(line, separator, &fields) ||
-        find_field(&fields, "cache_bytes") == fields.count)
+        find_field(&fields, key_column(columns)) == fields.count)
         return true;
     *layout = (struct csv_layout){.separator = separator, .field_count = fields.count};
     for (size_t i = 0; i < columns->count; i++) {
@@ -159,8 +164,8 @@ static bool read_lines(struct table_reader *reader, struct input *input, bool ma
     for (char *line; input_line(input, &line, error);) {
         if (!line || (may_be_cut && input->lacks_last_newline) ||
             (!reader->layout.separator && input->line_number > MOST_TITLE_LINES))
-            return reader->layout.separator ||
-                   fail(error, "%s has no header with a cache_bytes column", input->name);
+            return reader->layout.separator || fail(error, "%s has no header with a %s column",
+                                                    input->name, key_column(reader->columns));
         if (!read_line(reader, line, error)) {
             error->kind = ERROR_FAILURE;
             return input_blame(input, error);

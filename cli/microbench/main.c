@@ -11,26 +11,35 @@
 static const char *const workload_names[] = {"random", "sequential", "chase", "phases"};
 
 static bool run_workload(const struct arguments *arguments, struct error *error) {
-    uint64_t bytes = 8 * MIB, accesses = 100000000, warm_up = 0, write_every = 0;
-    enum workload_kind kind = WORKLOAD_RANDOM;
-    while (kind + 1 < WORKLOAD_COUNT && strcmp(workload_names[kind], arguments->command->verb) != 0)
-        kind++;
+    struct workload workload = {.kind = WORKLOAD_RANDOM,
+                                .bytes = 8 * MIB,
+                                .accesses = option_text(arguments, OPTION_DURATION) ? INT64_MAX
+                                                                                    : 100000000};
+    while (workload.kind + 1 < WORKLOAD_COUNT &&
+           strcmp(workload_names[workload.kind], arguments->command->verb) != 0)
+        workload.kind++;
     if (arguments->operands.count || arguments->program)
-        return fail_usage(error, "%s takes only options; see --help", workload_names[kind]);
-    return option_bytes(arguments, OPTION_ARRAY_SIZE, &bytes, error) &&
-           option_count(arguments, OPTION_ACCESSES, 0, INT64_MAX, &accesses, error) &&
-           option_count(arguments, OPTION_WARM_UP, 0, INT64_MAX, &warm_up, error) &&
-           option_count(arguments, OPTION_WRITE_EVERY, 1, INT64_MAX, &write_every, error) &&
-           (bytes >= WORKLOAD_LINE_BYTES ||
+        return fail_usage(error, "%s takes only options; see --help",
+                          workload_names[workload.kind]);
+    return option_bytes(arguments, OPTION_ARRAY_SIZE, &workload.bytes, error) &&
+           option_count(arguments, OPTION_ACCESSES, 0, INT64_MAX, &workload.accesses, error) &&
+           option_count(arguments, OPTION_WARM_UP, 0, INT64_MAX, &workload.warm_up, error) &&
+           option_count(arguments, OPTION_WRITE_EVERY, 1, INT64_MAX, &workload.write_every,
+                        error) &&
+           option_duration(arguments, OPTION_DURATION, &workload.duration_ns, error) &&
+           (workload.duration_ns || !option_text(arguments, OPTION_DURATION) ||
+            fail_usage(error, "--duration must be above zero")) &&
+           (workload.bytes >= WORKLOAD_LINE_BYTES ||
             fail_usage(error, "--size: %s is less than a line; add K or M",
-                       format_bytes(bytes).text)) &&
-           workload_run(kind, bytes, warm_up, accesses, write_every, error);
+                       format_bytes(workload.bytes).text)) &&
+           workload_run(&workload, error);
 }
 
 static struct command workload_verb(enum workload_kind kind, const char *summary,
                                     const char *description, const char *example) {
     static const struct option_group options = {
-        "Options", {OPTION_ARRAY_SIZE, OPTION_ACCESSES, OPTION_WARM_UP, OPTION_WRITE_EVERY}};
+        "Options",
+        {OPTION_ARRAY_SIZE, OPTION_ACCESSES, OPTION_WARM_UP, OPTION_WRITE_EVERY, OPTION_DURATION}};
     return (struct command){.program = MICROBENCH,
                             .verb = workload_names[kind],
                             .summary = summary,

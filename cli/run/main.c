@@ -127,7 +127,7 @@ static int measure(const struct arguments *arguments, const struct request *requ
     if (is_described)
         show(arguments, &subject);
     if (is_described && !subject.is_simulated && !request->control.rules.by_pressure &&
-        !has_trusted_slowdown(&measurement.result.curve))
+        request->control.rules.verify && !has_trusted_slowdown(&measurement.result.curve))
         print_message(command.program, "no size below the largest is ok; " PRESSURE_ADVICE);
     if (ok && is_described && !curve_has_numbers(&measurement.result.curve)) {
         explain_empty_curve(&subject, &error);

@@ -19,7 +19,7 @@
 #define MAX_EXCESS_UNCERTAINTY 0.33
 #define MAX_COUNTING_SHARE 0.05 /* of the Target's time */
 #define FLAT_FETCH_CHANGE 0.1   /* from one size to the next */
-enum { FEW_SAMPLES = 20 };
+enum { FEW_SAMPLES = 20, CHANCE_DISTURBANCES = 2 };
 
 /* The tally and the row of one size. All tallies are in one array, from `smallest` to `largest`, so
  * `tally - 1` and `tally + 1` are those of the neighbouring sizes. */
@@ -58,7 +58,7 @@ static double fetch_rate(const struct tally *tally) {
  * more often than not may be so by the Target's clients. */
 static size_t telling_rejections(const struct tally *tally) {
     return tally->rejected - tally->unshared -
-           (tally->disturbed > tally->kept ? 0 : tally->disturbed);
+           (tally->disturbed > tally->kept + CHANCE_DISTURBANCES ? 0 : tally->disturbed);
 }
 
 /* Each of the three doubt_ functions looks for one kind of reason to make the row `partial`, notes

@@ -9,7 +9,7 @@
 #define THREAD_TEST_TOLERANCE 1.01
 #define HARMLESS_TURNOVER 0.06
 /* A Target that is surely this much slower late in its warm-up needs a longer one; if this much,
- * its rounds so far are of no use. */
+ * or if it shows at once, its rounds so far are of no use. */
 #define COLD_EXCESS 0.01
 #define SPOILING_EXCESS 0.03
 /* On hardware: the least default interval of paired sizes, and the wait after a loss of space where
@@ -204,13 +204,12 @@ void visit_check_warming(struct controller *controller) {
         last->warm_capped |= least_excess > SPOILING_EXCESS;
         return;
     }
-    for (size_t i = controller->first_warmed; least_excess > SPOILING_EXCESS && i < all->list.count;
-         i++) {
+    bool is_spoilt = least_excess > SPOILING_EXCESS || sum->groups == FEWEST_WARMINGS;
+    for (size_t i = 0; is_spoilt && i < all->list.count; i++) {
         all->list.items[i].too_cold = true;
         judge_interval(rules, all, &all->list.items[i]);
     }
     stepper->warm_doublings++;
-    controller->first_warmed = all->list.count;
     *sum = (struct ratio_sum){0};
 }
 

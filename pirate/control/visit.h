@@ -34,9 +34,8 @@ struct controller {
     size_t unconfirmed; /* the first interval that no later sharing test has vouched for */
     uint64_t tested_ns;
 
-    /* Since the warm-up last grew: the first interval, and the Target's cost late in a warm-up over
-     * that in the interval after it. */
-    size_t first_warmed;
+    /* Since the warm-up last grew: the Target's cost late in it, over that in the interval after
+     * it. */
     struct ratio_sum warming;
     bool knows_work; /* a survey has shown that its unit serves */
 

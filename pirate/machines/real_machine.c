@@ -251,13 +251,16 @@ static void release_from_start(struct real_machine *self) {
 
 static bool run(struct machine *machine, uint64_t ns, struct error *error) {
     struct real_machine *self = real(machine);
-    (void)error;
     release_from_start(self);
     for (uint64_t now = now_ns(), end = now + ns; now < end && !(self->pid && machine->over);) {
         pirate_sweep(self->pirate, min_u64(end, now + LAUNCHED_CHECK_NS));
         now = now_ns();
         if (look_at_target(self, now))
             break;
+        /* Calls are counted only from when their process is found, which may be behind a script. */
+        if (self->setup.work && self->setup.work->kind == WORK_FUNCTION &&
+            !self->work.calls.fds.count && !work_meter_discover(&self->work, false, error))
+            return false;
     }
     return true;
 }

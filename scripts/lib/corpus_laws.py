@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from corpus_trial import ANALYZE, COUNTS, Result, Trial
+from corpus_trial import ANALYZE, COUNTS, RUN, Result, Trial
 from harness import Command, Row
 
 SIZES = "--sizes 0.5M:8M"
@@ -160,6 +160,25 @@ def check_region(trial: Trial, program: Command, function: str) -> None:
     trial.call([ANALYZE, "compare", "--fail-above", "0.1%", part.folder, part.folder])
 
 
+def check_work(trial: Trial, program: Command, plain: Result) -> None:
+    """--control and --work around the whole program lose none of it, and compare goes by the unit."""
+    script = 'echo enable >fifo; "$@" | cat; echo stop >fifo'
+    result = trial.simulate("work", "--sizes 1M --no-statstack --work bytes-written --control fifo", ["sh", "-c", script, "sh", *program])
+    trial.require(float(result.rows[1 << 20]["work"]) >= 2 * len(plain.output), "--work counted less than the output and its copy", result.command)
+    trial.require(float(result.rows[1 << 20]["instructions"]) > 0.7 * float(plain.rows[1 << 20]["instructions"]), "--control left out much of the program", plain.command, result.command)
+    trial.call([ANALYZE, "compare", "--metric", "work", "--fail-above", "0.1%", result.folder, result.folder])
+
+
+def check_pressure(trial: Trial, program: Command) -> None:
+    """Laws 1 and 2 for the program, run again and again beside a real Pirate. This machine may allow no trusted row."""
+    script = 'end=$(($(date +%s) + 2)); while [ $(date +%s) -lt $end ]; do "$@" >/dev/null; done'
+    _, command = trial.call([RUN, "--no-verify", "--pressure=2M", "--work", "reads", "--llc-size", "8M", "-o", "pressure", "--", "sh", "-c", script, "sh", *program], statuses=(0, 125))
+    trial.require((trial.folder / "pressure" / "pressure.csv").exists(), "it wrote no pressure.csv", command)
+    again, reading = trial.call([ANALYZE, "curve", "pressure"])
+    trial.require(again == (trial.folder / "pressure" / "pressure.csv").read_bytes(), "its intervals give another curve", command, reading)
+    trial.call([ANALYZE, "report", "-o", "pressure.html", "pressure", "pressure"])
+
+
 def check_program(trial: Trial, program: Command, is_steady: bool, bystanders: Bystanders, machines: list[str]) -> None:
     native, _ = trial.call(program)
     results = {name: trial.simulate(name, MACHINES[name], program) for name in machines}
@@ -167,6 +186,7 @@ def check_program(trial: Trial, program: Command, is_steady: bool, bystanders: B
         trial.require(result.output == native, "its output is not that of a native run", result.command)
         check_readers(trial, result)
     trial.call([ANALYZE, "report", "-o", "all.html", *results])
+    check_work(trial, program, results["plain"])
     if not is_steady:
         check_not_worse_than_itself(trial, results)
         return

@@ -1,0 +1,182 @@
+#include "microbench/pressure_validation.h"
+
+#include "common/text.h"
+#include "pirate/run/measure.h"
+
+#include <inttypes.h>
+#include <unistd.h>
+
+#define LEAST_LARGE_SLOWDOWN 1.5
+#define MOST_SMALL_CHANGE 0.03
+
+enum { WHOLE_RUNS = 16 };
+
+static bool measure_trial(struct request request, const char *program, enum pressure_trial trial,
+                          const struct observer *observer, struct pressure_validation *validation,
+                          struct error *error) {
+    char size[32];
+    /* A whole run must be long beside the making of its array. */
+    char *whole[] = {(char *)program, "chase", "--size", size, "--accesses", "4M", NULL},
+         *in_rounds[] = {(char *)program, "chase",      "--size", size, "--write-every",
+                         "2000",          "--duration", "7s",     NULL};
+    text_set(size, "%" PRIu64, validation->array_bytes[trial]);
+    request.launch.argv = trial == LARGE_IN_WHOLE_RUNS ? whole : in_rounds;
+    request.launch.input_path = "/dev/null";
+    request.control.rules.by_pressure = true;
+    /* Other tenants make the large chase vary greatly, so it gets more rounds, of fewer sizes. */
+    const struct curve *first = &validation->curves[SMALL_IN_ROUNDS];
+    uint64_t most = first->rows.count ? first->rows.items[first->rows.count - 1].pirate_bytes : 0;
+    if (trial == LARGE_IN_ROUNDS)
+        request.control.sizes = (struct sizes){3, {0, most / 4, most}};
+    if (trial == LARGE_IN_WHOLE_RUNS) {
+        request.control.sizes = (struct sizes){2, {0, most}};
+        request.control.repeat = WHOLE_RUNS;
+    } else {
+        request.work = (struct work_unit){.name = io_unit_name(WORK_WRITES), .kind = WORK_WRITES};
+    }
+    struct measurement measurement = {.result = {.run = json_object()}};
+    struct observer quiet = {.progress = observer->progress, .context = observer->context};
+    struct plan *plan = plan_new(&request, error);
+    bool ok = plan && measurement_prepare(&measurement, plan, error) &&
+              measurement_run(&measurement, plan, NULL, &quiet, error) &&
+              (!ending_status(measurement.ending) ||
+               fail(error, "the chase ended with status %d", ending_status(measurement.ending)));
+    validation->curves[trial] = measurement.result.curve;
+    measurement.result.curve = (struct curve){0};
+    measurement_free(&measurement);
+    plan_delete(plan);
+    return ok;
+}
+
+bool validate_pressure(const struct request *request, const char *program,
+                       const struct observer *observer, struct pressure_validation *validation,
+                       struct error *error) {
+    long reported = sysconf(_SC_LEVEL2_CACHE_SIZE);
+    uint64_t l2_bytes = reported > 0 && reported <= 4 * (long)MIB ? (uint64_t)reported : MIB;
+    validation->array_bytes[LARGE_IN_ROUNDS] = validation->array_bytes[LARGE_IN_WHOLE_RUNS] =
+        max_u64(4 * MIB, 3 * l2_bytes);
+    validation->array_bytes[SMALL_IN_ROUNDS] = min_u64(256 * KIB, l2_bytes / 2);
+    /* The two that must agree follow each other, since other tenants come and go. */
+    bool ok = measure_trial(*request, program, SMALL_IN_ROUNDS, observer, validation, error) &&
+              measure_trial(*request, program, LARGE_IN_ROUNDS, observer, validation, error) &&
+              measure_trial(*request, program, LARGE_IN_WHOLE_RUNS, observer, validation, error);
+    if (ok)
+        pressure_validation_judge(validation);
+    return ok;
+}
+
+void pressure_validation_free(struct pressure_validation *validation) {
+    for (size_t i = 0; i < PRESSURE_TRIALS; i++)
+        curve_free(&validation->curves[i]);
+}
+
+static double slowdown_of(const struct row *row) {
+    return row->values[METRIC_SLOWDOWN];
+}
+
+static double margin_of(const struct row *row) {
+    return fmax(row->ci95[METRIC_SLOWDOWN], 0);
+}
+
+void pressure_validation_judge(struct pressure_validation *validation) {
+    const struct row *rows[PRESSURE_TRIALS];
+    const char *doubt = NULL;
+    for (size_t i = 0; i < PRESSURE_TRIALS; i++) {
+        rows[i] = &validation->curves[i].rows.items[validation->curves[i].rows.count - 1];
+        doubt = rows[i]->status != STATUS_OK ? rows[i]->note : doubt;
+    }
+    const struct row *large = rows[LARGE_IN_ROUNDS], *small = rows[SMALL_IN_ROUNDS],
+                     *whole = rows[LARGE_IN_WHOLE_RUNS];
+    double shortfall = LEAST_LARGE_SLOWDOWN - slowdown_of(large),
+           excess = fabs(slowdown_of(small) - 1) - MOST_SMALL_CHANGE;
+    const char *fault =
+        large->status == STATUS_OK && shortfall > margin_of(large)
+            ? "the Pirate does not slow the large chase"
+        : small->status == STATUS_OK && excess > margin_of(small)
+            ? "the Pirate changes the speed of a chase that needs no LLC"
+        : large->status == STATUS_OK && whole->status == STATUS_OK &&
+                fabs(slowdown_of(large) - slowdown_of(whole)) > margin_of(large) + margin_of(whole)
+            ? "one run and whole runs disagree, as they also do if other tenants came or went"
+            : NULL;
+    if (!doubt && (shortfall > 0 || excess > 0))
+        doubt = "a figure is beyond its limit, but within its uncertainty of it";
+    validation->outcome = fault ? OUTCOME_FAIL : doubt ? OUTCOME_INCONCLUSIVE : OUTCOME_PASS;
+    text_set(validation->explanation, "%s%s",
+             fault   ? "fail: "
+             : doubt ? "inconclusive: "
+                     : "pass",
+             fault   ? fault
+             : doubt ? doubt
+                     : "");
+    if (!isnan(slowdown_of(large) + slowdown_of(small) + slowdown_of(whole)))
+        text_append(validation->explanation, sizeof validation->explanation, ". ",
+                    "Beside a Pirate of %s, a chase of %s slows by %.2f +/- %.2f (at least %.1f), "
+                    "and in whole runs by %.2f +/- %.2f. A chase of %s slows by %.3f +/- %.3f "
+                    "(within %.0f%% of 1).",
+                    format_bytes(large->pirate_bytes).text,
+                    format_bytes(validation->array_bytes[LARGE_IN_ROUNDS]).text, slowdown_of(large),
+                    margin_of(large), LEAST_LARGE_SLOWDOWN, slowdown_of(whole), margin_of(whole),
+                    format_bytes(validation->array_bytes[SMALL_IN_ROUNDS]).text, slowdown_of(small),
+                    margin_of(small), 100 * MOST_SMALL_CHANGE);
+}
+
+struct pressure_point {
+    uint64_t array_bytes, pirate_bytes;
+    const char *schedule;
+    enum status status;
+    double slowdown, ci95;
+};
+
+#define AT(member) offsetof(struct pressure_point, member)
+
+static void write_trial(const struct pressure_validation *validation, enum pressure_trial trial,
+                        bool with_header, FILE *out) {
+    const struct column items[] = {COUNT_COLUMN("array_bytes", AT(array_bytes)),
+                                   STRING_COLUMN("schedule", AT(schedule)),
+                                   COUNT_COLUMN("pirate_bytes", AT(pirate_bytes)),
+                                   CHOICE_COLUMN("status", AT(status), status_choices()),
+                                   REAL_COLUMN("slowdown", AT(slowdown)),
+                                   REAL_COLUMN("slowdown_ci95", AT(ci95))};
+    struct columns columns = columns_of(items, COUNT_OF(items), sizeof(struct pressure_point));
+    const struct curve *curve = &validation->curves[trial];
+    if (with_header)
+        table_write_header(&columns, out);
+    for (const struct row *row = curve->rows.items; row < curve->rows.items + curve->rows.count;
+         row++)
+        table_write_record(
+            &columns,
+            &(struct pressure_point){validation->array_bytes[trial], row->pirate_bytes,
+                                     trial == LARGE_IN_WHOLE_RUNS ? "fixed" : "dynamic",
+                                     row->status, slowdown_of(row), row->ci95[METRIC_SLOWDOWN]},
+            out);
+}
+
+void pressure_validation_write(const struct pressure_validation *validation, FILE *out) {
+    for (enum pressure_trial trial = 0; trial < PRESSURE_TRIALS; trial++)
+        write_trial(validation, trial, trial == 0, out);
+}
+
+void pressure_validation_plot(const void *context, FILE *script) {
+    const struct pressure_validation *validation = context;
+    const struct curve *first = validation->curves;
+    gnuplot_begin(script, 720, 400);
+    for (enum pressure_trial trial = 0; trial < PRESSURE_TRIALS; trial++) {
+        fprintf(script, "$trial%d << END\n", (int)trial);
+        write_trial(validation, trial, false, script);
+        fputs("END\n", script);
+    }
+    gnuplot_size_axis(script, 'x', 0,
+                      (double)first->rows.items[first->rows.count - 1].pirate_bytes);
+    fputs("set title 'Measured (timer): two chases beside a Pirate'\nset ylabel 'Slowdown "
+          "(x)'\nset yrange [0:2<*]\nset key below\nplot 1 linecolor '#bbbbbb' notitle",
+          script);
+    for (enum pressure_trial trial = 0; trial < PRESSURE_TRIALS; trial++)
+        fprintf(
+            script,
+            ", \\\n  $trial%d using (size($3)):(strlen(strcol(5)) ? $5 : NaN):(valid(6) ? "
+            "$6 : 0) with %s pointtype 7 pointsize 0.6 linewidth 2 linecolor '%s' title '%s, %s'",
+            (int)trial, trial == LARGE_IN_WHOLE_RUNS ? "yerrorbars" : "yerrorlines",
+            plot_colour(trial), format_bytes(validation->array_bytes[trial]).text,
+            trial == LARGE_IN_WHOLE_RUNS ? "whole runs" : "one run");
+    fputc('\n', script);
+}
