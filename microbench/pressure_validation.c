@@ -9,16 +9,17 @@
 #define LEAST_LARGE_SLOWDOWN 1.5
 #define MOST_SMALL_CHANGE 0.03
 
-enum { WHOLE_RUNS = 16 };
+enum { WHOLE_RUNS = 16, LOADS_PER_WRITE = 2000 };
 
 static bool measure_trial(struct request request, const char *program, enum pressure_trial trial,
                           const struct observer *observer, struct pressure_validation *validation,
                           struct error *error) {
-    char size[32];
+    char size[32], every[32];
     /* A whole run must be long beside the making of its array. */
     char *whole[] = {(char *)program, "chase", "--size", size, "--accesses", "4M", NULL},
          *in_rounds[] = {(char *)program, "chase",      "--size", size, "--write-every",
-                         "2000",          "--duration", "7s",     NULL};
+                         every,           "--duration", "7s",     NULL};
+    text_set(every, "%d", LOADS_PER_WRITE);
     text_set(size, "%" PRIu64, validation->array_bytes[trial]);
     request.launch.argv = trial == LARGE_IN_WHOLE_RUNS ? whole : in_rounds;
     request.launch.input_path = "/dev/null";
@@ -37,6 +38,9 @@ static bool measure_trial(struct request request, const char *program, enum pres
     struct measurement measurement = {.result = {.run = json_object()}};
     struct observer quiet = {.progress = observer->progress, .context = observer->context};
     struct plan *plan = plan_new(&request, error);
+    json_t *facts = plan ? plan_json(plan) : NULL;
+    validation->memory_ns = json_number_value(json_at(facts, "self_test.memory_ns"));
+    json_decref(facts);
     bool ok = plan && measurement_prepare(&measurement, plan, error) &&
               measurement_run(&measurement, plan, NULL, &quiet, error) &&
               (!ending_status(measurement.ending) ||
@@ -89,6 +93,12 @@ void pressure_validation_judge(struct pressure_validation *validation) {
                      *whole = rows[LARGE_IN_WHOLE_RUNS];
     double shortfall = LEAST_LARGE_SLOWDOWN - slowdown_of(large),
            excess = fabs(slowdown_of(small) - 1) - MOST_SMALL_CHANGE;
+    double alone_ns = validation->curves[LARGE_IN_ROUNDS].rows.items[0].values[METRIC_NS_PER_WORK] /
+                      LOADS_PER_WRITE;
+    if (shortfall > 0 && alone_ns > validation->memory_ns / 2) {
+        doubt = "other work has taken the large chase's cache already, so a Pirate can add little";
+        shortfall = 0;
+    }
     const char *fault =
         large->status == STATUS_OK && shortfall > margin_of(large)
             ? "the Pirate does not slow the large chase"

@@ -10,6 +10,7 @@ enum pressure_trial { LARGE_IN_ROUNDS, SMALL_IN_ROUNDS, LARGE_IN_WHOLE_RUNS, PRE
 struct pressure_validation {
     uint64_t array_bytes[PRESSURE_TRIALS];
     struct curve curves[PRESSURE_TRIALS];
+    double memory_ns; /* of a load */
     enum outcome outcome;
     char explanation[2048];
 };

@@ -231,12 +231,14 @@ static void what_the_target_does_while_disabled_is_not_measured(void **state) {
     }
 }
 
-static enum outcome outcome_of(double large, double small, double whole, enum status status) {
+static enum outcome outcome_of(double large, double small, double whole, enum status status,
+                               double memory_ns) {
     const double slowdowns[] = {large, small, whole};
     struct row rows[PRESSURE_TRIALS] = {0};
-    struct pressure_validation validation = {0};
+    struct pressure_validation validation = {.memory_ns = memory_ns};
     for (size_t i = 0; i < PRESSURE_TRIALS; i++) {
         rows[i].status = status;
+        rows[i].values[METRIC_NS_PER_WORK] = 2000 * 40; /* 40 ns a load */
         rows[i].values[METRIC_SLOWDOWN] = slowdowns[i];
         rows[i].ci95[METRIC_SLOWDOWN] = 0.02 * slowdowns[i];
         validation.curves[i].rows.items = &rows[i];
@@ -248,12 +250,13 @@ static enum outcome outcome_of(double large, double small, double whole, enum st
 
 static void the_validation_by_pressure_fails_on_each_of_its_three_checks(void **state) {
     (void)state;
-    assert_int_equal(outcome_of(4, 1.01, 4.1, STATUS_OK), OUTCOME_PASS);
-    assert_int_equal(outcome_of(1.2, 1.01, 1.2, STATUS_OK), OUTCOME_FAIL);
-    assert_int_equal(outcome_of(4, 1.2, 4.1, STATUS_OK), OUTCOME_FAIL);
-    assert_int_equal(outcome_of(4, 1.01, 5, STATUS_OK), OUTCOME_FAIL);
-    assert_int_equal(outcome_of(4, 1.04, 4.1, STATUS_OK), OUTCOME_INCONCLUSIVE);
-    assert_int_equal(outcome_of(1.2, 1.01, 4.1, STATUS_PARTIAL), OUTCOME_INCONCLUSIVE);
+    assert_int_equal(outcome_of(4, 1.01, 4.1, STATUS_OK, 150), OUTCOME_PASS);
+    assert_int_equal(outcome_of(1.2, 1.01, 1.2, STATUS_OK, 150), OUTCOME_FAIL);
+    assert_int_equal(outcome_of(4, 1.2, 4.1, STATUS_OK, 150), OUTCOME_FAIL);
+    assert_int_equal(outcome_of(4, 1.01, 5, STATUS_OK, 150), OUTCOME_FAIL);
+    assert_int_equal(outcome_of(4, 1.04, 4.1, STATUS_OK, 150), OUTCOME_INCONCLUSIVE);
+    assert_int_equal(outcome_of(1.2, 1.01, 4.1, STATUS_PARTIAL, 150), OUTCOME_INCONCLUSIVE);
+    assert_int_equal(outcome_of(1.2, 1.01, 1.2, STATUS_OK, 60), OUTCOME_INCONCLUSIVE);
 }
 
 int main(void) {

@@ -9,7 +9,9 @@
 
 enum metric leading_metric(const struct curve *curve) {
     static const enum metric choices[] = {METRIC_CPI, METRIC_SLOWDOWN, METRIC_MISS_RATIO};
-    if (curve->is_by_pressure)
+    /* A measured time per unit of work includes the kernel's, which a CPI leaves out. */
+    if (curve->is_by_pressure ||
+        (curve->rows.count && !isnan(curve->rows.items[curve->rows.count - 1].kernel_share)))
         return METRIC_SLOWDOWN;
     for (size_t i = 0; i < COUNT_OF(choices); i++) {
         if (curve_has_metric(curve, choices[i]))

@@ -13,8 +13,9 @@ struct evidence {
     bool is_trusted;
 };
 
-/* The metric that best shows the curve's shape: the first that the curve has of CPI, slowdown and
- * miss ratio, or failing those the fetch ratio. */
+/* The metric that best shows the curve's shape. By pressure or with measured work it is the
+ * slowdown. Otherwise it is the first that the curve has of CPI, slowdown and miss ratio, or
+ * failing those the fetch ratio. */
 enum metric leading_metric(const struct curve *curve);
 
 struct evidence evidence_of(const struct curve *curve);

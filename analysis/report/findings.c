@@ -353,11 +353,14 @@ static void describe_work(const struct subject *subject, struct findings *findin
 }
 
 static void describe_rounds(const struct subject *subject, struct findings *findings) {
+    if (subject->sharing_tests && subject->result->curve.is_by_pressure)
+        text_set(findings->rounds, "In a VM, the Pirate adds to what other tenants take already, "
+                                   "so their load changes these figures.");
     if (subject->sound_tests < subject->sharing_tests)
-        text_set(findings->rounds,
-                 "The two sides were two cores of one LLC in %" PRIu64 " of %" PRIu64
-                 " tests; only intervals between two such tests are used.",
-                 subject->sound_tests, subject->sharing_tests);
+        text_append(findings->rounds, sizeof findings->rounds, " ",
+                    "The two sides were two cores of one LLC in %" PRIu64 " of %" PRIu64
+                    " tests; only intervals between two such tests are used.",
+                    subject->sound_tests, subject->sharing_tests);
 }
 
 static void describe_trust(const struct curve *curve, struct findings *findings) {
