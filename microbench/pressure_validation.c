@@ -4,49 +4,88 @@
 #include "pirate/run/measure.h"
 
 #include <inttypes.h>
+#include <string.h>
 #include <unistd.h>
 
 #define LEAST_LARGE_SLOWDOWN 1.5
 #define MOST_SMALL_CHANGE 0.03
 
-enum { WHOLE_RUNS = 16, LOADS_PER_WRITE = 2000 };
+/* Other tenants come and go within seconds, so the two trials that must agree take turns. */
+enum { TURNS = 8, WHOLE_RUNS_PER_TURN = 3, LOADS_PER_WRITE = 2000 };
 
-static bool measure_trial(struct request request, const char *program, enum pressure_trial trial,
-                          const struct observer *observer, struct pressure_validation *validation,
-                          struct error *error) {
-    char size[32], every[32];
-    /* A whole run must be long beside the making of its array. */
-    char *whole[] = {(char *)program, "chase", "--size", size, "--accesses", "4M", NULL},
-         *in_rounds[] = {(char *)program, "chase",      "--size", size, "--write-every",
-                         every,           "--duration", "7s",     NULL};
+struct trial_runner {
+    const struct request *request;
+    const char *program;
+    struct observer observer;
+    uint64_t most_bytes; /* the largest default pressure, once that is known */
+    struct result results[PRESSURE_TRIALS];
+};
+
+/* Takes over the turn's result, or adds its intervals to the earlier ones as further runs. */
+static bool add_turn(struct result *all, struct result *turn, struct error *error) {
+    if (!all->run) {
+        *all = *turn;
+        *turn = (struct result){0};
+        return true;
+    }
+    struct interval last = all->intervals.list.count
+                               ? all->intervals.list.items[all->intervals.list.count - 1]
+                               : (struct interval){0};
+    for (size_t i = 0; i < turn->intervals.list.count; i++) {
+        struct interval interval = turn->intervals.list.items[i];
+        interval.run += last.run;
+        interval.round += last.round;
+        if (!array_push(&all->intervals.list, interval, error))
+            return false;
+    }
+    return judge_again(all, NAN, error);
+}
+
+static bool take_turn(struct trial_runner *runner, enum pressure_trial trial, uint64_t array_bytes,
+                      struct error *error) {
+    struct request request = *runner->request;
+    char size[32], every[32], *program = (char *)runner->program;
+    char *whole[] = {program, "chase",      "--size", size, "--warm-up",
+                     "200K",  "--accesses", "3M",     NULL},
+         *in_rounds[] = {program,
+                         "chase",
+                         "--size",
+                         size,
+                         "--write-every",
+                         every,
+                         "--duration",
+                         trial == SMALL_IN_ROUNDS ? "6s" : "1.1s",
+                         NULL};
+    text_set(size, "%" PRIu64, array_bytes);
     text_set(every, "%d", LOADS_PER_WRITE);
-    text_set(size, "%" PRIu64, validation->array_bytes[trial]);
     request.launch.argv = trial == LARGE_IN_WHOLE_RUNS ? whole : in_rounds;
     request.launch.input_path = "/dev/null";
     request.control.rules.by_pressure = true;
-    /* Other tenants make the large chase vary greatly, so it gets more rounds, of fewer sizes. */
-    const struct curve *first = &validation->curves[SMALL_IN_ROUNDS];
-    uint64_t most = first->rows.count ? first->rows.items[first->rows.count - 1].pirate_bytes : 0;
+    request.control.seed += runner->results[trial].intervals.list.count;
     if (trial == LARGE_IN_ROUNDS)
-        request.control.sizes = (struct sizes){3, {0, most / 4, most}};
+        request.control.sizes = (struct sizes){3, {0, runner->most_bytes / 4, runner->most_bytes}};
     if (trial == LARGE_IN_WHOLE_RUNS) {
-        request.control.sizes = (struct sizes){2, {0, most}};
-        request.control.repeat = WHOLE_RUNS;
+        request.control.sizes = (struct sizes){2, {0, runner->most_bytes}};
+        request.control.repeat = WHOLE_RUNS_PER_TURN;
+        /* Making the array takes a tenth of a run, and no Pirate slows that. */
+        if (!code_point_resolve(&request.stretch.start, "measured_part", program, error))
+            return false;
+        request.stretch.stop = request.stretch.start;
     } else {
         request.work = (struct work_unit){.name = io_unit_name(WORK_WRITES), .kind = WORK_WRITES};
     }
-    struct measurement measurement = {.result = {.run = json_object()}};
-    struct observer quiet = {.progress = observer->progress, .context = observer->context};
     struct plan *plan = plan_new(&request, error);
-    json_t *facts = plan ? plan_json(plan) : NULL;
-    validation->memory_ns = json_number_value(json_at(facts, "self_test.memory_ns"));
-    json_decref(facts);
+    struct measurement measurement = {.result = {.run = plan ? plan_json(plan) : NULL}};
     bool ok = plan && measurement_prepare(&measurement, plan, error) &&
-              measurement_run(&measurement, plan, NULL, &quiet, error) &&
+              measurement_run(&measurement, plan, NULL, &runner->observer, error) &&
               (!ending_status(measurement.ending) ||
                fail(error, "the chase ended with status %d", ending_status(measurement.ending)));
-    validation->curves[trial] = measurement.result.curve;
-    measurement.result.curve = (struct curve){0};
+    if (ok) {
+        runner->most_bytes = plan->sizes.bytes[plan->sizes.count - 1];
+        json_object_del(json_at(measurement.result.run, "ending"),
+                        "flaw"); /* that one turn kept nothing */
+        ok = add_turn(&runner->results[trial], &measurement.result, error);
+    }
     measurement_free(&measurement);
     plan_delete(plan);
     return ok;
@@ -55,15 +94,26 @@ static bool measure_trial(struct request request, const char *program, enum pres
 bool validate_pressure(const struct request *request, const char *program,
                        const struct observer *observer, struct pressure_validation *validation,
                        struct error *error) {
+    struct trial_runner runner = {
+        .request = request,
+        .program = program,
+        .observer = {.progress = observer->progress, .context = observer->context}};
     long reported = sysconf(_SC_LEVEL2_CACHE_SIZE);
-    uint64_t l2_bytes = reported > 0 && reported <= 4 * (long)MIB ? (uint64_t)reported : MIB;
-    validation->array_bytes[LARGE_IN_ROUNDS] = validation->array_bytes[LARGE_IN_WHOLE_RUNS] =
-        max_u64(4 * MIB, 3 * l2_bytes);
-    validation->array_bytes[SMALL_IN_ROUNDS] = min_u64(256 * KIB, l2_bytes / 2);
-    /* The two that must agree follow each other, since other tenants come and go. */
-    bool ok = measure_trial(*request, program, SMALL_IN_ROUNDS, observer, validation, error) &&
-              measure_trial(*request, program, LARGE_IN_ROUNDS, observer, validation, error) &&
-              measure_trial(*request, program, LARGE_IN_WHOLE_RUNS, observer, validation, error);
+    uint64_t l2_bytes = reported > 0 && reported <= 4 * (long)MIB ? (uint64_t)reported : MIB,
+             *bytes = validation->array_bytes;
+    bytes[LARGE_IN_ROUNDS] = bytes[LARGE_IN_WHOLE_RUNS] = max_u64(4 * MIB, 3 * l2_bytes);
+    bytes[SMALL_IN_ROUNDS] = min_u64(256 * KIB, l2_bytes / 2);
+    bool ok = take_turn(&runner, SMALL_IN_ROUNDS, bytes[SMALL_IN_ROUNDS], error);
+    for (int turn = 0; ok && turn < TURNS; turn++)
+        ok = take_turn(&runner, LARGE_IN_ROUNDS, bytes[LARGE_IN_ROUNDS], error) &&
+             take_turn(&runner, LARGE_IN_WHOLE_RUNS, bytes[LARGE_IN_WHOLE_RUNS], error);
+    validation->memory_ns =
+        json_number_value(json_at(runner.results[SMALL_IN_ROUNDS].run, "self_test.memory_ns"));
+    for (size_t i = 0; i < PRESSURE_TRIALS; i++) {
+        validation->curves[i] = runner.results[i].curve;
+        runner.results[i].curve = (struct curve){0};
+        result_free(&runner.results[i]);
+    }
     if (ok)
         pressure_validation_judge(validation);
     return ok;
@@ -87,7 +137,10 @@ void pressure_validation_judge(struct pressure_validation *validation) {
     const char *doubt = NULL;
     for (size_t i = 0; i < PRESSURE_TRIALS; i++) {
         rows[i] = &validation->curves[i].rows.items[validation->curves[i].rows.count - 1];
-        doubt = rows[i]->status != STATUS_OK ? rows[i]->note : doubt;
+        /* The checks allow for a wide confidence interval. */
+        doubt = rows[i]->status != STATUS_OK && strcmp(rows[i]->note, VARYING_SLOWDOWN_NOTE) != 0
+                    ? rows[i]->note
+                    : doubt;
     }
     const struct row *large = rows[LARGE_IN_ROUNDS], *small = rows[SMALL_IN_ROUNDS],
                      *whole = rows[LARGE_IN_WHOLE_RUNS];
@@ -99,17 +152,18 @@ void pressure_validation_judge(struct pressure_validation *validation) {
         doubt = "other work has taken the large chase's cache already, so a Pirate can add little";
         shortfall = 0;
     }
+    double gap =
+        fabs(slowdown_of(large) - slowdown_of(whole)) - margin_of(large) - margin_of(whole);
     const char *fault =
         large->status == STATUS_OK && shortfall > margin_of(large)
             ? "the Pirate does not slow the large chase"
         : small->status == STATUS_OK && excess > margin_of(small)
             ? "the Pirate changes the speed of a chase that needs no LLC"
-        : large->status == STATUS_OK && whole->status == STATUS_OK &&
-                fabs(slowdown_of(large) - slowdown_of(whole)) > margin_of(large) + margin_of(whole)
+        : large->status == STATUS_OK && whole->status == STATUS_OK && gap > 0
             ? "one run and whole runs disagree, as they also do if other tenants came or went"
             : NULL;
-    if (!doubt && (shortfall > 0 || excess > 0))
-        doubt = "a figure is beyond its limit, but within its uncertainty of it";
+    if (!doubt && (shortfall > 0 || excess > 0 || gap > 0))
+        doubt = "a figure is beyond its limit, but too uncertain to fail";
     validation->outcome = fault ? OUTCOME_FAIL : doubt ? OUTCOME_INCONCLUSIVE : OUTCOME_PASS;
     text_set(validation->explanation, "%s%s",
              fault   ? "fail: "

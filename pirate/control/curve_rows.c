@@ -223,7 +223,7 @@ static bool set_paired_slowdown(struct size_view view) {
              row->ci95[METRIC_SLOWDOWN] >
                  fmax(MAX_SLOWDOWN_UNCERTAINTY * row->values[METRIC_SLOWDOWN],
                       MAX_EXCESS_UNCERTAINTY * (row->values[METRIC_SLOWDOWN] - 1)))
-        row_doubt(row, "the slowdown varies too much between rounds; measure for longer");
+        row_doubt(row, VARYING_SLOWDOWN_NOTE);
     return row->status == STATUS_PARTIAL;
 }
 

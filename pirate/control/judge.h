@@ -89,6 +89,8 @@ void judge_interval(const struct rules *rules, struct intervals *all, struct int
  * The intervals are in order of time. Returns 0 if instructions were not counted. */
 double widest_gap_in_run(const struct interval *intervals, size_t count);
 
+#define VARYING_SLOWDOWN_NOTE "the slowdown varies too much between rounds; measure for longer"
+
 /* Fills the rows of a fresh curve from judged intervals, which are in order of time. */
 bool judge_curve(const struct rules *rules, const struct intervals *intervals, struct curve *curve,
                  struct error *error);

@@ -6,6 +6,8 @@
 #include "common/units.h"
 #include "pirate/run/pirate_plan.h"
 
+#include <string.h>
+
 static struct check_item *add(struct machine_check *check, const char *topic, bool works,
                               const struct error *error) {
     struct check_item *item = &check->items[check->count++];
@@ -69,6 +71,15 @@ static void check_pressure(const struct request *request, struct machine_check *
                  "are used",
                  100 * share);
     check->can_measure |= works;
+    /* Whether cache sizes can be measured in a VM changes with its other tenants, but timer always
+     * serves by pressure. */
+    for (struct check_item *other = check->items; works && !isnan(share) && other < item; other++) {
+        struct check_item old = *other;
+        if (strcmp(other->topic, timer_backend.name) != 0)
+            continue;
+        other->works = true;
+        text_set(other->text, "by pressure, as below. By cache size, just now: %s", old.text);
+    }
     plan_delete(plan);
 }
 

@@ -14,21 +14,24 @@ set format x '%g'
 set xrange [0:8.24]
 x(unused) = size(column('cache_bytes'))
 cell(name) = strlen(strcol(name)) ? column(name) : NaN
+margin(name) = strlen(strcol(name . '_ci95')) ? column(name . '_ci95') : 0
 trusted(unused) = strcol('status') eq 'ok'
 set y2range [0:1]
 set boxwidth 1 relative
+set arrow from size(3670016.0), graph 0 to size(3670016.0), graph 0.8 nohead dashtype 3 linewidth 1.5 linecolor '#0072b2' front
+set label 'bend' at size(3670016.0), graph 0.03 rotate by 90 offset -0.9, 0 textcolor '#0072b2' front
 set multiplot layout 1,3 title "Simulated (sim): bzip2 -9 -k input" font ',15'
 
 set ylabel 'Cycles per instruction'
 set title 'CPI, modelled'
-set yrange [0:0.856<*]
+set yrange [0:0.866<*]
 plot data0 using (x(0)):(trusted(0) ? 0 : 1) axes x1y2 with boxes fillcolor 'black' fillstyle transparent solid 0.12 noborder notitle, \
   data0 using (x(0)):(1 * cell('cpi')) with lines linewidth 2 dashtype 1 linecolor '#0072b2' title "", \
   data0 using (x(0)):(1 * cell('cpi')):(trusted(0) ? 7 : 6) with points pointtype variable pointsize 0.55 linecolor '#0072b2' notitle
 
 set ylabel 'Bandwidth (GB/s)'
 set title 'Memory bandwidth, modelled'
-set yrange [0:1.67<*]
+set yrange [0:1.65<*]
 plot data0 using (x(0)):(trusted(0) ? 0 : 1) axes x1y2 with boxes fillcolor 'black' fillstyle transparent solid 0.12 noborder notitle, \
   data0 using (x(0)):(1 * cell('bandwidth_gb_s')) with lines linewidth 2 dashtype 1 linecolor '#0072b2' title "", \
   data0 using (x(0)):(1 * cell('bandwidth_gb_s')):(trusted(0) ? 7 : 6) with points pointtype variable pointsize 0.55 linecolor '#0072b2' notitle
