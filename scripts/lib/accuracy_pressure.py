@@ -21,7 +21,7 @@ def figure(row: Row) -> tuple[float, float]:
     return float(row["slowdown"] or "nan"), float(row["slowdown_ci95"] or "nan")
 
 
-def chases(_: Workspace, targets: Targets) -> None:
+def chases(_space: Workspace, targets: Targets) -> None:
     """pirate-microbench validate --pressure, again and again"""
     large, small, agreements = [], [], []
     for _run in range(RUNS):
