@@ -83,7 +83,7 @@ static void close_process(const struct watched_process *process) {
         close(process->io_fd);
 }
 
-static struct watched_process *find_process(const struct usage_meter *meter, pid_t pid) {
+struct watched_process *usage_find_process(const struct usage_meter *meter, pid_t pid) {
     for (size_t i = 0; i < meter->processes.count; i++) {
         if (meter->processes.items[i].pid == pid)
             return &meter->processes.items[i];
@@ -96,10 +96,17 @@ bool usage_discover(struct usage_meter *meter, struct error *error) {
     bool ok = procfs_list_processes(meter->root, &found, error);
     for (size_t i = 0; ok && i < found.list.count; i++) {
         pid_t pid = found.list.items[i];
-        if (find_process(meter, pid))
+        if (usage_find_process(meter, pid))
             continue;
         struct watched_process process = {
             .pid = pid, .stat_fd = open_file(pid, "stat"), .io_fd = open_file(pid, "io")};
+        if (process.io_fd < 0 && errno == EMFILE) {
+            close_process(&process);
+            ok = fail(
+                error,
+                "no file descriptors are left to watch the Target's processes; raise ulimit -n");
+            break;
+        }
         bool is_there = read_process(&process);
         process.faults_of_reaped = process.childrens_faults;
         ok = !is_there || array_push(&meter->processes, process, error);
@@ -150,7 +157,7 @@ static uint64_t add_u64(uint64_t a, uint64_t b) {
  * children's page faults tells which has happened. */
 static void forget(struct usage_meter *meter, size_t index) {
     struct watched_process gone = meter->processes.items[index],
-                           *parent = find_process(meter, gone.parent);
+                           *parent = usage_find_process(meter, gone.parent);
     close_process(&gone);
     if (parent && read_process(parent) &&
         parent->childrens_faults >= parent->faults_of_reaped + gone.faults)

@@ -35,6 +35,9 @@ void usage_close(struct usage_meter *meter);
 /* Looks for new descendants, which takes far longer than a reading. */
 bool usage_discover(struct usage_meter *meter, struct error *error);
 
+/* NULL if it is not watched. */
+struct watched_process *usage_find_process(const struct usage_meter *meter, pid_t pid);
+
 /* The totals since the processes began. They never fall. */
 struct usage usage_read(struct usage_meter *meter);
 

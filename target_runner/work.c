@@ -62,6 +62,9 @@ bool work_file_read(struct work_file *file, const char *path, struct error *erro
         return fail(error, "%s should hold one decimal count and nothing else, but has \"%.40s\"",
                     path, text);
     file->total += !file->was_read ? 0 : count < file->last ? count : count - file->last;
+    file->first_count = file->was_read ? file->first_count : count;
+    file->first_rise = file->first_rise ? file->first_rise : file->total;
+    file->has_restarted |= count < file->last;
     file->last = count;
     file->was_read = true;
     return true;

@@ -29,9 +29,17 @@ bool work_unit_parse(struct work_unit *unit, const char *text, const char *progr
 struct work_file {
     uint64_t total; /* by how much it has risen since it was first read */
     uint64_t last;
+    uint64_t first_count, first_rise; /* the second stays 0 until it changes */
+    bool has_restarted;
     bool was_read;
 };
 
 /* Updates the total. A file that is missing or empty, as while it is being rewritten, leaves it as
  * it is. A count that falls has started again from 0. */
 bool work_file_read(struct work_file *file, const char *path, struct error *error);
+
+/* Whether much of the total hangs on a count that was there beforehand. An earlier run may have
+ * left that, and this one counted from 0 unseen. */
+static inline bool work_file_may_be_stale(const struct work_file *file) {
+    return file->first_count && !file->has_restarted && file->first_rise > file->total / 20;
+}

@@ -1,11 +1,12 @@
 /* A program that serves requests, for the tests of --work and --control.
  *
- *   server REQUESTS [threads|forks] [file PATH] [control FIFO]
+ *   server REQUESTS [threads|forks|unreaped] [file PATH] [control FIFO]
  *
  * A request reads 2,000 lines of a table of 2M, and writes 100 bytes to /dev/null. With `control`,
  * as many requests of another kind come before, between and after two measured parts. */
 #include <fcntl.h>
 #include <pthread.h>
+#include <signal.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -47,7 +48,7 @@ static void serve(uint64_t *done, uint64_t requests, const char *way, const char
         if (strcmp(way, "threads") == 0) {
             pthread_create(&thread, NULL, serve_batch, done);
             pthread_join(thread, NULL);
-        } else if (strcmp(way, "forks") != 0) {
+        } else if (!*way) {
             serve_batch(done);
         } else if (fork() == 0) {
             serve_batch(done);
@@ -76,6 +77,7 @@ int main(int argc, char **argv) {
         else
             way = argv[i];
     }
+    signal(SIGCHLD, strcmp(way, "unreaped") == 0 ? SIG_IGN : SIG_DFL);
     sink = open("/dev/null", O_WRONLY);
     for (size_t i = 0; i < TABLE_BYTES; i += 4096)
         table[i] = 1;

@@ -61,10 +61,29 @@ static void without_a_unit_attaching_says_what_to_add(void **state) {
         "--work bytes-written");
 }
 
+static void work_that_cannot_be_counted_whole_is_pointed_out(void **state) {
+    (void)state;
+    /* Without the task clock, the children's time is left out with their work. */
+    if (!software_pmu())
+        skip();
+    shell(TIMER "--work writes --duration 2s -- timeout 2 server 9000000000 unreaped");
+    assert_contains(cell_text(TABLE, 0, "note").text, "does not reap");
+}
+
+static void stop_starts_no_further_run(void **state) {
+    (void)state;
+    shell(
+        TIMER
+        "--control fifo -- sh -c 'echo run >>runs; echo enable >fifo; echo stop >fifo; sleep 0.2'");
+    shell_ok("[ $(wc -l <runs) = 1 ]");
+}
+
 int main(void) {
     if (sysconf(_SC_NPROCESSORS_ONLN) < 2)
         return EXIT_SKIPPED;
-    return RUN_TESTS(TEST(an_attached_server_is_measured_with_its_threads_and_children),
+    return RUN_TESTS(TEST(work_that_cannot_be_counted_whole_is_pointed_out),
+                     TEST(stop_starts_no_further_run),
+                     TEST(an_attached_server_is_measured_with_its_threads_and_children),
                      TEST(io_and_a_file_need_no_perf_event_open),
                      TEST(the_calls_of_a_function_are_counted_in_a_started_target),
                      TEST(without_a_unit_attaching_says_what_to_add));

@@ -25,7 +25,9 @@ static void a_simulation_counts_each_unit_exactly(void **state) {
         double ns = cell(CURVE, 0, "cycles") / 3 / cases[i].work;
         assert_near(cell(CURVE, 0, "ns_per_work"), ns, 1e-6 * ns);
     }
-    /* The kernel's own count is the reference. The loader's reads are in it too. */
+    shell_ok(SIM "-o r --work file:count -- sh -c 'echo 440 >count'");
+    assert_contains(cell_text(CURVE, 0, "note").text, "held a count before the run");
+    /* The loader's reads are counted too. */
     shell_ok("head -c 300000 /dev/zero >in\n" SIM
              "-o r --work bytes-read -- dd if=in of=/dev/null bs=1000");
     assert_near(cell(CURVE, 0, "work"), 300000, 8000);

@@ -185,7 +185,20 @@ static void counting_that_takes_a_twentieth_of_the_time_makes_rows_partial(void 
     settings.rules.unit_cost_ns = 70;
     drive(*state, &machine, settings);
     slowdown_at(state, 0, STATUS_PARTIAL, "counting the calls");
-    slowdown_at(state, 3, STATUS_OK, "");
+    slowdown_at(state, 3, STATUS_PARTIAL, "compared with, counting the calls");
+    settings.rules.unit_cost_ns = 40;
+    drive(*state, &machine, settings);
+    assert_pressure_curve(state, 1e-3);
+}
+
+static void a_delay_goes_on_while_disabled(void **state) {
+    struct scripted machine = scripted_machine();
+    struct control_settings settings = defaults();
+    settings.delay_ns = 5 * SECOND_NS;
+    machine.disabled_from = 0.1e9;
+    machine.disabled_to = 0.2e9;
+    drive(*state, &machine, settings);
+    assert_false(((struct run *)*state)->outcome.started);
 }
 
 /* What it has yet to refill slows it. That takes about 50 M instructions, far more than the first
@@ -260,7 +273,8 @@ static void the_validation_by_pressure_fails_on_each_of_its_three_checks(void **
 }
 
 int main(void) {
-    return RUN_TESTS(RUN(each_schedule_gives_the_scripted_time_per_unit_without_counters),
+    return RUN_TESTS(RUN(a_delay_goes_on_while_disabled),
+                     RUN(each_schedule_gives_the_scripted_time_per_unit_without_counters),
                      RUN(lost_lines_reject_a_cache_size_but_no_pressure),
                      RUN(with_counters_and_no_unit_the_pressure_goes_by_the_cpi),
                      RUN(a_drift_of_the_machines_speed_cancels),

@@ -65,7 +65,8 @@ struct stream {
     char warning[512]; /* why a file may have been misread; set when it is opened */
     struct modules modules;
     struct thread_summary threads;
-    uint64_t work; /* so far, of a traced program with --work */
+    uint64_t work;         /* so far, of a traced program with --work */
+    bool was_told_to_stop; /* through --control */
 };
 
 /* Two processes can use one address for different memory. To keep them apart, each process's number

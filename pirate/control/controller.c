@@ -9,7 +9,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#define DISABLED_STEP_NS (10 * MILLISECOND_NS)
+#define IDLE_STEP_NS (10 * MILLISECOND_NS)
 
 enum { SAMPLED_PAUSE_ROUNDS = 3 };
 /* Limits on --repeat auto: for the timer backend, for --schedule fixed, and for the other
@@ -229,6 +229,18 @@ static bool run_whole(struct controller *controller) {
     return visit_record(controller, &interval, shared, (struct warmth){0});
 }
 
+/* The delay goes on whatever --control says meanwhile. */
+static bool wait_out_delay(struct stepper *stepper) {
+    bool ok = step_read(stepper, 0);
+    for (uint64_t end_ns = stepper->now.now_ns + stepper->settings->delay_ns;
+         ok && stepper->now.now_ns < end_ns && !step_has_ended(stepper);)
+        ok = stepper->machine->run(stepper->machine,
+                                   min_u64(end_ns - stepper->now.now_ns, IDLE_STEP_NS),
+                                   stepper->error) &&
+             step_read(stepper, 0);
+    return ok;
+}
+
 /* Starts the Target, and waits out the delay. */
 static bool begin_run(struct controller *controller) {
     struct stepper *stepper = &controller->stepper;
@@ -237,8 +249,7 @@ static bool begin_run(struct controller *controller) {
         return false;
     controller->outcome->runs++;
     stepper->target_is_running = true;
-    if (!step_wait(stepper, (struct span){.ns = settings->delay_ns}) ||
-        !step_read(stepper, READ_TARGET))
+    if (!wait_out_delay(stepper) || !step_read(stepper, READ_TARGET))
         return false;
     controller->outcome->started |=
         stepper->machine->started && !(settings->delay_ns && stepper->machine->over);
@@ -258,7 +269,7 @@ static bool skip_disabled_part(struct controller *controller) {
         return false;
     const struct reading before = stepper->now;
     while (stepper->machine->is_disabled && !step_has_ended(stepper)) {
-        if (!stepper->machine->run(stepper->machine, DISABLED_STEP_NS, stepper->error) ||
+        if (!stepper->machine->run(stepper->machine, IDLE_STEP_NS, stepper->error) ||
             !step_read(stepper, 0))
             return false;
     }
@@ -325,6 +336,7 @@ static bool run_once(struct controller *controller, struct run_order order) {
 static bool should_stop(const struct controller *controller) {
     const struct control_settings *settings = controller->settings;
     return controller->outcome->flaw[0] || controller->outcome->ending.signal ||
+           controller->stepper.machine->was_told_to_stop ||
            (settings->interrupted && *settings->interrupted);
 }
 

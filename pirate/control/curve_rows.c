@@ -312,6 +312,14 @@ static bool fill_rows(const struct rules *rules, const struct intervals *interva
         if (prospects)
             prospects[i] = weigh_prospect(view, prospect, repetitions_left);
     }
+    const struct row *reference = &curve->rows.items[curve_reference_index(curve)];
+    for (size_t i = 0;
+         rules_pair_sizes(rules) && reference->status == STATUS_PARTIAL && i < curve->rows.count;
+         i++) {
+        if (curve->rows.items[i].status == STATUS_OK)
+            row_doubt(&curve->rows.items[i], "in the size that it is compared with, %s",
+                      reference->note);
+    }
     if (!rules->whole_runs && !rules_pair_sizes(rules))
         curve_set_slowdowns(curve);
     free(tallies);

@@ -101,10 +101,11 @@ struct machine {
     bool (*finish)(struct machine *machine, struct ending *ending, struct error *error);
     void (*destroy)(struct machine *machine);
 
-    bool over;        /* the Target has ended or reached its stop point */
-    bool started;     /* it reached its start point */
-    bool is_disabled; /* by --control, for now */
-    char flaw[512];   /* a reason to doubt every row */
+    bool over;             /* the Target has ended or reached its stop point */
+    bool started;          /* it reached its start point */
+    bool is_disabled;      /* by --control, for now */
+    bool was_told_to_stop; /* by --control, so no further run should start */
+    char flaw[512];        /* a reason to doubt every row */
 
     uint64_t llc_bytes, line_bytes;
     size_t max_threads;

@@ -190,6 +190,7 @@ static bool obey_control(struct real_machine *self) {
     struct machine *machine = &self->machine;
     for (enum fifo_command command; (command = control_fifo_next(&self->control));) {
         bool was_disabled = machine->is_disabled;
+        machine->was_told_to_stop |= command == FIFO_STOP;
         machine->over |= command == FIFO_STOP;
         machine->is_disabled = command != FIFO_ENABLE;
         if (machine->over || machine->is_disabled != was_disabled)

@@ -239,6 +239,7 @@ static bool step_target(struct virtual_machine *self, struct error *error) {
     self->target_ns += busy_cores * pass_cycles(self, (cycles - self->target_cycles) / busy_cores);
     self->target_cycles = cycles;
     self->machine.over = self->stream->ended;
+    self->machine.was_told_to_stop |= self->stream->was_told_to_stop;
     self->machine.is_disabled = self->runner.batch.warming;
     return true;
 }

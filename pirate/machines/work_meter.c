@@ -6,7 +6,9 @@
 #include <string.h>
 
 #define DISCOVERY_PERIOD_NS (50 * MILLISECOND_NS)
-enum { FEW_LATE_THREADS = 32 };
+#define MOST_UNSEEN_SHARE 0.05
+#define LEAST_UNSEEN_NS 3e7 /* the two times may differ by some ticks */
+enum { FEW_LATE_TASKS = 16 };
 
 bool work_meter_open(struct work_meter *meter, const struct work_unit *unit,
                      enum call_method method, pid_t pid, struct error *error) {
@@ -15,10 +17,18 @@ bool work_meter_open(struct work_meter *meter, const struct work_unit *unit,
 }
 
 void work_meter_close(struct work_meter *meter, char *flaw, size_t capacity) {
-    if (meter->calls.late_threads > FEW_LATE_THREADS && !strstr(flaw, "uprobe"))
+    double unseen_ns = meter->last.unseen_ns - meter->first.unseen_ns;
+    if (meter->calls.late_tasks > FEW_LATE_TASKS && !strstr(flaw, "first calls"))
         text_append(flaw, capacity, "; ",
-                    "the Target keeps starting threads, whose first calls a uprobe misses; count "
-                    "another unit");
+                    "the Target keeps starting threads or programs whose first calls are missed; "
+                    "count another unit");
+    if (meter->unit && meter->unit->kind < IO_UNITS && meter->usage.departed.cpu_ns &&
+        !strstr(flaw, "reap") &&
+        unseen_ns > LEAST_UNSEEN_NS +
+                        MOST_UNSEEN_SHARE * (meter->last.counted_ns - meter->first.counted_ns))
+        text_append(flaw, capacity, "; ",
+                    "the Target has short-lived children that it does not reap, and whose I/O the "
+                    "kernel forgets; count a function, or file:PATH");
     call_counter_close(&meter->calls);
     usage_close(&meter->usage);
     *meter = (struct work_meter){0};
@@ -49,5 +59,9 @@ bool work_meter_read(struct work_meter *meter, struct reading *reading, struct e
     reading->kernel_ns = usage.kernel_ns;
     if (reading->target_ns == COUNT_UNKNOWN)
         reading->target_ns = usage.cpu_ns;
+    meter->last = (struct unseen_time){(double)reading->target_ns,
+                                       (double)reading->target_ns - (double)usage.cpu_ns};
+    meter->first = meter->was_read ? meter->first : meter->last;
+    meter->was_read = true;
     return true;
 }

@@ -11,6 +11,12 @@ struct work_meter {
     struct work_file file;
     struct call_counter calls;
     uint64_t next_discovery_ns;
+    /* The Target's CPU time by a counter, less that in /proc, which lacks children that nobody
+     * reaped. */
+    struct unseen_time {
+        double counted_ns, unseen_ns;
+    } first, last;
+    bool was_read;
 };
 
 /* The unit must outlive the meter. Close the meter even after a failure. */

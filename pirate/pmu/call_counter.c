@@ -10,6 +10,7 @@
 #include <string.h>
 
 enum { BREAKPOINT_REGISTERS = 4, TRIAL_CALLS = 200, TRIALS = 5 };
+enum { MOST_LATE_TASKS = 256 }; /* with so many the rows are partial anyway */
 
 const char *call_method_name(enum call_method method) {
     return method == CALLS_BY_BREAKPOINT ? "hardware breakpoint" : "uprobe";
@@ -134,46 +135,72 @@ static bool arm_thread(struct call_counter *counter, pid_t thread, uint64_t addr
     return true;
 }
 
+static uint64_t address_in(const struct call_counter *counter, pid_t pid) {
+    return procfs_address_of(procfs_live_thread(pid), counter->function->file.text,
+                             counter->function->entries.offsets[0]);
+}
+
 /* A process inherits its parent's breakpoints. They serve it unless it has executed a program that
- * lies elsewhere. `known` of the armed tasks were armed before this process began. */
-static bool arm_process(struct call_counter *counter, const struct watched_process *process,
-                        size_t known, struct pids *threads, struct error *error) {
-    const struct armed_task *parent = find_armed(counter, process->parent);
-    bool is_by_thread = counter->method == CALLS_BY_UPROBE;
-    struct armed_task own = {process->pid, 0};
-    if (find_armed(counter, process->pid) && !is_by_thread)
+ * lies elsewhere. The first `known` of the armed tasks were armed before this process was found. */
+static bool set_breakpoints(struct call_counter *counter, const struct watched_process *process,
+                            size_t known, struct pids *threads, struct error *error) {
+    struct armed_task *own = find_armed(counter, process->pid);
+    const struct armed_task *source = own ? own : find_armed(counter, process->parent);
+    uint64_t address = own && own->is_confirmed ? 0 : address_in(counter, process->pid);
+    if (own)
+        own->is_confirmed = true;
+    if (!address)
         return true;
-    own.address =
-        find_armed(counter, process->pid)
-            ? 1
-            : procfs_address_of(procfs_live_thread(process->pid), counter->function->file.text,
-                                counter->function->entries.offsets[0]);
-    bool inherits = !is_by_thread && parent && parent < counter->armed.items + known &&
-                    parent->address == own.address;
-    threads->list.count = 0;
-    if (!own.address)
-        return true;
-    if (!inherits && !procfs_add_threads(process->pid, threads, error))
-        return false;
-    for (size_t i = 0; i < threads->list.count; i++) {
-        struct armed_task thread = {threads->list.items[i], own.address};
-        if (is_by_thread && find_armed(counter, thread.id))
-            continue;
-        counter->late_threads += is_by_thread && known;
-        if (!arm_thread(counter, thread.id, own.address, error) ||
-            (is_by_thread && !array_push(&counter->armed, thread, error)))
+    if (!source || source >= counter->armed.items + known || source->address != address) {
+        counter->late_tasks += known > 0;
+        if (!procfs_add_threads(process->pid, threads, error))
             return false;
     }
-    return is_by_thread || array_push(&counter->armed, own, error);
+    for (size_t i = 0; i < threads->list.count; i++) {
+        if (!arm_thread(counter, threads->list.items[i], address, error))
+            return false;
+    }
+    if (own)
+        own->address = address;
+    return own ||
+           array_push(&counter->armed, ((struct armed_task){process->pid, address, false}), error);
+}
+
+static bool set_uprobes(struct call_counter *counter, const struct watched_process *process,
+                        size_t known, struct pids *threads, struct error *error) {
+    if (!find_armed(counter, process->pid) && !address_in(counter, process->pid))
+        return true;
+    bool ok = procfs_add_threads(process->pid, threads, error);
+    for (size_t i = 0; ok && i < threads->list.count; i++) {
+        struct armed_task thread = {.id = threads->list.items[i]};
+        if (find_armed(counter, thread.id))
+            continue;
+        counter->late_tasks += known > 0;
+        ok = arm_thread(counter, thread.id, 0, error) && array_push(&counter->armed, thread, error);
+    }
+    return ok;
+}
+
+/* Another process may get the id of one that has gone. */
+static void forget_gone_processes(struct call_counter *counter, const struct usage_meter *meter) {
+    for (size_t i = counter->armed.count; i-- > 0;) {
+        if (!usage_find_process(meter, counter->armed.items[i].id) && counter->armed.count > 1)
+            counter->armed.items[i] = counter->armed.items[--counter->armed.count];
+    }
 }
 
 bool call_counter_update(struct call_counter *counter, const struct usage_meter *meter,
                          struct error *error) {
     struct pids threads = {0};
-    size_t known = counter->armed.count;
-    bool ok = true;
-    for (size_t i = 0; ok && i < meter->processes.count; i++)
-        ok = arm_process(counter, &meter->processes.items[i], known, &threads, error);
+    bool ok = true, by_breakpoints = counter->method == CALLS_BY_BREAKPOINT;
+    if (by_breakpoints)
+        forget_gone_processes(counter, meter);
+    for (size_t i = 0, known = counter->armed.count;
+         ok && i < meter->processes.count && counter->late_tasks < MOST_LATE_TASKS; i++) {
+        threads.list.count = 0;
+        ok = (by_breakpoints ? set_breakpoints : set_uprobes)(counter, &meter->processes.items[i],
+                                                              known, &threads, error);
+    }
     free(threads.list.items);
     return ok;
 }

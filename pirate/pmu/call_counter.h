@@ -18,17 +18,20 @@ bool call_counting_choose(const struct code_point *function, struct call_countin
 
 const char *call_method_name(enum call_method method);
 
+struct armed_task {
+    pid_t id;
+    uint64_t address;  /* of the function's first entry there */
+    bool is_confirmed; /* by a second look, since the first may have come between a fork and an exec
+                        */
+};
+
 /* Set the first two members, and leave the rest zero. */
 struct call_counter {
     const struct code_point *function;
     enum call_method method;
     ARRAY(int) fds;
-    ARRAY(struct armed_task {
-        pid_t id;
-        uint64_t address;
-    })
-    armed;               /* processes; for uprobes, threads */
-    size_t late_threads; /* that uprobes could count only from some time after their start */
+    ARRAY(struct armed_task) armed; /* processes; for uprobes, threads */
+    size_t late_tasks; /* that could be counted only from some time after their start */
 };
 
 /* Starts counting in those of the meter's processes that have come to map the function's file. */

@@ -74,6 +74,7 @@ static void obey_control(struct traced_stream *tracer) {
         memmove(tracer->commands, tracer->commands + 1,
                 --tracer->command_count * sizeof *tracer->commands);
         tracer->is_disabled = command != FIFO_ENABLE;
+        tracer->stream.was_told_to_stop |= command == FIFO_STOP;
         tracer->stopped |= command == FIFO_STOP;
         if (command == FIFO_ENABLE && !tracer->start_ns)
             tracer->start_ns = now_ns() + tracer->stretch.delay_ns;
@@ -118,6 +119,9 @@ static bool finish(struct traced_stream *tracer, struct error *error) {
         stretch_note_missed_stop(&tracer->stretch, tracer->stream.flaw, sizeof tracer->stream.flaw);
     stretch_note_missed_calls(&tracer->stretch, tracer->stream.flaw, sizeof tracer->stream.flaw);
     control_fifo_close(&tracer->control, tracer->stream.flaw, sizeof tracer->stream.flaw);
+    if (work_file_may_be_stale(&tracer->work_file))
+        note_add(tracer->stream.flaw, "the file of --work held a count before the run, and the "
+                                      "Target may have counted from 0 again; remove it first");
     note_long_waits(tracer);
     note_helpers(tracer);
     if (outcome->processes_left)
