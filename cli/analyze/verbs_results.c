@@ -2,9 +2,9 @@
 #include "cli/analyze/verbs.h"
 
 #include "analysis/attribution/attribution_file.h"
-#include "analysis/report/gate.h"
+#include "analysis/report/compare/gate.h"
+#include "analysis/report/compare/verdict.h"
 #include "analysis/report/report.h"
-#include "analysis/report/verdict.h"
 #include "analysis/results/copies.h"
 #include "cli/shared/choices.h"
 #include "cli/shared/help.h"

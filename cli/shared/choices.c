@@ -3,7 +3,7 @@
 #include "cli/shared/choices.h"
 
 #include "analysis/model/sharing/sharing.h"
-#include "analysis/report/comparison.h"
+#include "analysis/report/compare/comparison.h"
 #include "analysis/sim/machine_file.h"
 #include "analysis/trace/formats/reader.h"
 #include "common/text.h"

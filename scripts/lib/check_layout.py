@@ -12,7 +12,7 @@ FOLDERS = """
     microbench
     pirate/run pirate/machines pirate/pmu pirate/host pirate/control
     target_runner/tracer/tool/observers target_runner/tracer/tool target_runner/tracer target_runner
-    analysis/report analysis/attribution analysis/scaling
+    analysis/report/compare analysis/report analysis/attribution analysis/scaling
     analysis/model/coolsim analysis/model/sharing analysis/model/mrc
     analysis/model/profile analysis/model/footprint
     analysis/results analysis/sim/multisize analysis/sim/levels analysis/sim/timing analysis/sim

@@ -1,7 +1,7 @@
 /* A result folder's four files, separated by form feeds. */
 #include "analysis/attribution/attribution_file.h"
+#include "analysis/report/compare/verdict.h"
 #include "analysis/report/findings.h"
-#include "analysis/report/verdict.h"
 #include "analysis/results/copies.h"
 #include "pirate/control/judge.h"
 #include "pirate/run/describe_result.h"
@@ -30,6 +30,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         data += length + (end != NULL);
         size -= length + (end != NULL);
     }
+    require(symlink(CURVE_FILE, path_join(folder, PRESSURE_FILE).text) == 0);
     struct result result;
     struct error error;
     if (result_load(&result, folder, RESULT_CURVE, &error)) {
@@ -38,7 +39,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
             attribution_load(&attribution, &result, &error) && attribution.sizes.count;
         find_in(&result, has_hotspots ? &attribution : NULL);
         attribution_free(&attribution);
-        copies_predict(&result.curve, 1 << 20, 3, 10);
+        if (!result.curve.is_by_pressure)
+            copies_predict(&result.curve, 1 << 20, 3, 10);
     }
     result_free(&result);
     if (result_load(&result, folder, RESULT_INTERVALS, &error) &&
@@ -47,6 +49,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     result_free(&result);
     for (size_t i = 0; i < COUNT_OF(names); i++)
         unlink(path_join(folder, names[i]).text);
+    unlink(path_join(folder, PRESSURE_FILE).text);
     rmdir(folder);
     return 0;
 }

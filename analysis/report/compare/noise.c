@@ -1,4 +1,4 @@
-#include "analysis/report/noise.h"
+#include "analysis/report/compare/noise.h"
 
 /* These were fitted to the programs of scripts/corpus; "scripts/accuracy noise" checks them. */
 #define THREAD_WORK_NOISE 0.02 /* as a share of the count */

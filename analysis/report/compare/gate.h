@@ -1,7 +1,7 @@
 /* A gate for CI: whether a result is worse than another by more than a limit. */
 #pragma once
 
-#include "analysis/report/comparison.h"
+#include "analysis/report/compare/comparison.h"
 
 /* Fails with ERROR_WORSE if it is, and with another error if that could not be checked. */
 bool gate_pass(const struct comparison *comparison, double limit, struct error *error);

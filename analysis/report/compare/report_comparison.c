@@ -1,8 +1,8 @@
 /* The report of several results: the verdict, the pictures, and then the details. */
+#include "analysis/report/compare/verdict.h"
 #include "analysis/report/findings.h"
 #include "analysis/report/html.h"
 #include "analysis/report/page_parts.h"
-#include "analysis/report/verdict.h"
 #include "common/text.h"
 #include "common/units.h"
 

@@ -1,6 +1,6 @@
-#include "analysis/report/gate.h"
+#include "analysis/report/compare/gate.h"
 
-#include "analysis/report/caveats.h"
+#include "analysis/report/compare/caveats.h"
 #include "common/units.h"
 
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "analysis/report/caveats.h"
+#include "analysis/report/compare/caveats.h"
 
 #include "common/text.h"
 #include "common/units.h"

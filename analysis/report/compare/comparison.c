@@ -1,6 +1,6 @@
-#include "analysis/report/comparison.h"
+#include "analysis/report/compare/comparison.h"
 
-#include "analysis/report/noise.h"
+#include "analysis/report/compare/noise.h"
 #include "common/text.h"
 
 #include <string.h>

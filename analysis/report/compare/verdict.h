@@ -1,7 +1,7 @@
 /* A comparison in plain words. */
 #pragma once
 
-#include "analysis/report/caveats.h"
+#include "analysis/report/compare/caveats.h"
 
 enum { MOST_VERDICT_LINES = 12 };
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "analysis/report/causes.h"
-#include "analysis/report/comparison.h"
+#include "analysis/report/compare/comparison.h"
 
 enum caveat_weight {
     CAVEAT_NOTE,         /* a gate goes by the figures all the same */

@@ -1,4 +1,4 @@
-#include "analysis/report/verdict.h"
+#include "analysis/report/compare/verdict.h"
 
 #include "analysis/report/findings.h"
 #include "common/numbers.h"
