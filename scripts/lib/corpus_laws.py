@@ -93,9 +93,12 @@ def check_same_twice(trial: Trial, results: dict[str, Result]) -> None:
         trial.call([ANALYZE, "compare", "--fail-above", "0.5%", "--metric", metric, results["plain"].folder, results["explained"].folder])
 
 
-def check_not_worse_than_itself(trial: Trial, results: dict[str, Result]) -> None:
-    """Law 6 for a program that varies: the gate may decline, with its reason, but must not call the second run worse."""
-    trial.call([ANALYZE, "compare", "--fail-above", "2%", results["plain"].folder, results["explained"].folder], statuses=(0, 1))
+def check_difference_is_explained(trial: Trial, results: dict[str, Result]) -> None:
+    """Law 6 for a program that varies: where the gate does not pass, it says why."""
+    gate = shlex.join([ANALYZE, "compare", "--fail-above", "2%", results["plain"].folder, results["explained"].folder])
+    said, command = trial.call(["sh", "-c", f"{gate} 2>&1 >/dev/null && echo it passed"], statuses=(0, 1, 3))
+    reasons = b"it passed", b"cannot be checked. ", b"the same command with the same machine code"
+    trial.require(any(reason in said for reason in reasons), "law 6: the gate failed a build against itself, and gave no reason", command)
 
 
 def check_commands_agree(trial: Trial, program: Command, results: dict[str, Result]) -> None:
@@ -130,11 +133,9 @@ class Bystanders:
             self.added[machine] = {name: max(float(row[name]) for row in empty[1].rows.values()) for name in ("cycles", "misses")}
         alone, beside = self.run_both(trial, "program", machine, program)
         for size, row in alone.rows.items():
-            # With a second thread, the C library takes locks in malloc.
-            more_work = max(float(beside.rows[size]["instructions"]) / float(row["instructions"]) - 1, 0)
             for name, added in self.added[machine].items():
                 trial.require_near(f"law 5, {name} at {size}", float(beside.rows[size][name]), float(row[name]),
-                                   (0.01 + more_work * (name == "cycles")) * float(row[name]) + added, alone.command, beside.command)
+                                   0.01 * float(row[name]) + added, alone.command, beside.command)
 
 
 def check_programs_add_up(trial: Trial, first: Command, second: Command) -> None:
@@ -188,7 +189,7 @@ def check_program(trial: Trial, program: Command, is_steady: bool, bystanders: B
     trial.call([ANALYZE, "report", "-o", "all.html", *results])
     check_work(trial, program, results["plain"])
     if not is_steady:
-        check_not_worse_than_itself(trial, results)
+        check_difference_is_explained(trial, results)
         return
     check_way_of_simulating(trial, program, results)
     check_same_twice(trial, results)
