@@ -116,13 +116,7 @@ static void options_that_cannot_go_together_are_refused(void **state) {
 }
 
 static void a_count_in_a_file_may_be_rewritten_and_may_start_again(void **state) {
-    static const char *const texts[] = {"100",
-                                        "",
-                                        " 130\r\n",
-                                        "\xef\xbb\xbf"
-                                        "150\n",
-                                        "5\n",
-                                        "25"};
+    static const char *const texts[] = {"100", "", " 130\r\n", "\357\273\277150\n", "5\n", "25"};
     struct work_file file = {0};
     struct error error;
     (void)state;
@@ -155,7 +149,7 @@ static void a_childs_work_is_counted_once_whether_or_not_it_is_reaped(void **sta
     for (int ignores_children = 0; ignores_children <= 1; ignores_children++) {
         int ready[2], go[2];
         static char bytes[5000];
-        assert_true(pipe(ready) == 0 && pipe(go) == 0);
+        expect(pipe(ready) == 0 && pipe(go) == 0, "no pipes");
         pid_t root = fork();
         if (!root) {
             signal(SIGCHLD, ignores_children ? SIG_IGN : SIG_DFL);

@@ -12,7 +12,8 @@ enum { FEW_LATE_TASKS = 16 };
 
 bool work_meter_open(struct work_meter *meter, const struct work_unit *unit,
                      enum call_method method, pid_t pid, struct error *error) {
-    *meter = (struct work_meter){.unit = unit, .calls = {&unit->function, method}};
+    *meter =
+        (struct work_meter){.unit = unit, .calls = {.function = &unit->function, .method = method}};
     return usage_open(&meter->usage, pid, unit->kind < IO_UNITS, error);
 }
 
