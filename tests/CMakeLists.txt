@@ -59,7 +59,9 @@ foreach(source IN LISTS tests)
   set_tests_properties(${test} PROPERTIES TIMEOUT 900 SKIP_RETURN_CODE 77)
 endforeach()
 add_test(NAME corpus COMMAND "${PROJECT_SOURCE_DIR}/scripts/corpus" --quick)
-set_tests_properties(corpus PROPERTIES TIMEOUT 900 ENVIRONMENT "PIRATE_BIN=${PROJECT_BINARY_DIR}/bin")
+set_tests_properties(corpus PROPERTIES TIMEOUT 900 ENVIRONMENT
+  # The corpus preloads a library of its own.
+  "PIRATE_BIN=${PROJECT_BINARY_DIR}/bin;ASAN_OPTIONS=verify_asan_link_order=0")
 target_link_libraries(test_scaling PRIVATE scaling)
 target_link_libraries(test_model_pmu PRIVATE model_cpus)
 set_tests_properties(test_simulator test_cores test_sharing test_pirate_threads test_pmu PROPERTIES LABELS threads)
