@@ -8,6 +8,7 @@
 
 #include <inttypes.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define IDLE_STEP_NS (10 * MILLISECOND_NS)
 
@@ -223,6 +224,10 @@ static bool run_whole(struct controller *controller) {
             return false;
         shared &= controller->shared;
     }
+    if (step_has_ended(stepper) && !stepper->machine->over &&
+        !strstr(stepper->machine->flaw, "--duration"))
+        note_add(stepper->machine->flaw, "--duration ended the runs, so they took the same time "
+                                         "whatever their speed; count --work");
     struct interval interval;
     step_describe(stepper, &before, &interval);
     interval.suspended |= stepper->settings->interrupted && *stepper->settings->interrupted;
