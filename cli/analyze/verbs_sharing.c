@@ -101,10 +101,10 @@ static void digest(void *context, size_t unused) {
     struct sharing *sharing = context;
     size_t index = sharing->digesting;
     (void)unused;
-    sharing->pending[index].ok =
-        sharer_init(&sharing->sharers[index], &sharing->pending[index].profile,
-                    (enum sharing_model)sharing->model, &sharing->job->config,
-                    sharing->job->instructions_per_access, &sharing->pending[index].error);
+    sharing->pending[index].ok = sharer_init(
+        &sharing->sharers[index], &sharing->pending[index].profile, sharing->sharers[index].curve,
+        (enum sharing_model)sharing->model, &sharing->job->config,
+        sharing->job->instructions_per_access, &sharing->pending[index].error);
     profile_free(&sharing->pending[index].profile);
 }
 

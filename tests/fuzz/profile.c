@@ -23,7 +23,7 @@ static void share_with_itself(const struct profile *profile, enum sharing_model 
     struct sharer sharer;
     struct share shares[2];
     struct error error;
-    if (sharer_init(&sharer, profile, model, &config, 3, &error))
+    if (sharer_init(&sharer, profile, (struct own_curve){0}, model, &config, 3, &error))
         sharing_predict((const struct sharer *[]){&sharer, &sharer}, 2, &config, INFINITY, shares);
     sharer_free(&sharer);
 }

@@ -138,11 +138,11 @@ static double solo_misses_with(const struct sharer *sharer, const struct sim_con
     return shared_misses(&sharer, 1, &(double){1}, 0, bytes / (double)config->line_bytes);
 }
 
-bool sharer_init(struct sharer *sharer, const struct profile *profile, enum sharing_model model,
-                 const struct sim_config *config, double instructions_per_access,
-                 struct error *error) {
+bool sharer_init(struct sharer *sharer, const struct profile *profile, struct own_curve curve,
+                 enum sharing_model model, const struct sim_config *config,
+                 double instructions_per_access, struct error *error) {
     *sharer = (struct sharer){.model = model,
-                              .curve = sharer->curve,
+                              .curve = curve,
                               .instructions = profile->instructions ? (double)profile->instructions
                                                                     : instructions_per_access *
                                                                           (double)profile->accesses,

@@ -41,11 +41,11 @@ struct sharer {
 
 /* The config's last level is the shared cache. A profile that has no instruction count is taken to
  * have `instructions_per_access`. PAW needs a profile that was recorded with --exact. The sharer
- * must be all zeroes, but for its `curve`, and keeps no pointer to the profile. Free the sharer
- * even after a failure. */
-bool sharer_init(struct sharer *sharer, const struct profile *profile, enum sharing_model model,
-                 const struct sim_config *config, double instructions_per_access,
-                 struct error *error);
+ * takes over `curve`, which may be empty, and keeps no pointer to the profile. Free the sharer even
+ * after a failure. */
+bool sharer_init(struct sharer *sharer, const struct profile *profile, struct own_curve curve,
+                 enum sharing_model model, const struct sim_config *config,
+                 double instructions_per_access, struct error *error);
 void sharer_free(struct sharer *sharer);
 
 /* Fills in `shares` for `count` programs that run together, at most MAX_SHARERS. Returns false if
