@@ -6,14 +6,18 @@ set(PIRATE_LIBEXEC libexec/cache-pirate)
 add_compile_definitions(_GNU_SOURCE PIRATE_VERSION="${PROJECT_VERSION}"
   LIBEXEC_FROM_BIN="../${PIRATE_LIBEXEC}" BIN_FROM_LIBEXEC="../../bin")
 
+# Fused operations round differently, and a result must not depend on the instruction set.
+add_compile_options(-ffp-contract=off)
+
 set(PIRATE_WARNINGS -Wall -Wextra -Wconversion -Wshadow)
 if(PIRATE_STRICT)
   list(APPEND PIRATE_WARNINGS -Werror)
 endif()
 
+# A build with sanitizers checks the assertions too.
 add_library(sanitizers INTERFACE)
 if(PIRATE_SANITIZE)
-  target_compile_options(sanitizers INTERFACE -fsanitize=${PIRATE_SANITIZE} -fno-sanitize-recover=all -g)
+  target_compile_options(sanitizers INTERFACE -fsanitize=${PIRATE_SANITIZE} -fno-sanitize-recover=all -g -UNDEBUG)
   target_link_options(sanitizers INTERFACE -fsanitize=${PIRATE_SANITIZE})
 endif()
 

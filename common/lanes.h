@@ -12,6 +12,8 @@
 
 #if defined(KERNELS_AVX512) || defined(KERNELS_AVX2)
 #include <immintrin.h>
+#elif defined(__SSE2__)
+#include <emmintrin.h>
 #endif
 
 #if defined(KERNELS_AVX512)
@@ -45,21 +47,6 @@ ALWAYS_INLINE lanes lanes_widen(const uint32_t *from) {
     return (lanes)_mm256_cvtepu32_epi64(_mm_loadu_si128((const __m128i *)from));
 #else
     return (lanes){*from};
-#endif
-}
-
-ALWAYS_INLINE lanes lanes_gather(const uint64_t *table, lanes indexes) {
-#if defined(KERNELS_AVX512)
-    return (lanes)_mm512_i64gather_epi64((__m512i)indexes, table, 8);
-#elif defined(KERNELS_AVX2)
-    /* AVX2's own gather is slower than this on AMD's cores, and on Intel's since their fix for
-     * Downfall. */
-    uint64_t at[LANES];
-    lanes_store(at, indexes);
-    __asm__("" : "+m"(at)); /* loading the indexes is quicker than taking them out of the vector */
-    return (lanes){table[at[0]], table[at[1]], table[at[2]], table[at[3]]};
-#else
-    return (lanes){table[indexes[0]]};
 #endif
 }
 
@@ -109,6 +96,53 @@ ALWAYS_INLINE lanes lanes_put_where_equal(lanes base, lanes a, lanes b, lanes va
     return (lanes)_mm256_blendv_epi8((__m256i)base, (__m256i)value, (__m256i)(a == b));
 #else
     return a[0] == b[0] ? value : base;
+#endif
+}
+
+/* A mask with bit i set if items[i] is `value`. `count` is 8, or else a constant from LANES up. */
+ALWAYS_INLINE uint64_t lanes_match(const uint64_t *items, size_t count, uint64_t value) {
+    uint64_t matches = 0;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < count; i += LANES) {
+#if defined(KERNELS_AVX512)
+        matches |= (uint64_t)_mm512_cmpeq_epi64_mask((__m512i)lanes_load(items + i),
+                                                     _mm512_set1_epi64((long long)value))
+                   << i;
+#elif defined(KERNELS_AVX2)
+        matches |= (uint64_t)(unsigned)_mm256_movemask_pd((__m256d)(lanes_load(items + i) == value))
+                   << i;
+#else
+        matches |= (uint64_t)(items[i] == value) << i;
+#endif
+    }
+    return matches;
+}
+
+/* Sixteen bytes, with every instruction set. */
+typedef int8_t byte_lanes __attribute__((vector_size(16)));
+
+ALWAYS_INLINE byte_lanes bytes_load(const void *from) {
+    byte_lanes value;
+    memcpy(&value, from, sizeof value);
+    return value;
+}
+
+/* A store of bytes might change any variable, so the compiler would load each again. */
+ALWAYS_INLINE void bytes_store(uint64_t *to, byte_lanes value) {
+    typedef uint64_t two_words __attribute__((vector_size(16), aligned(8)));
+    *(two_words *)to = (two_words)value;
+}
+
+/* A mask with bit i set if byte i is all ones. Every other byte must be 0. */
+ALWAYS_INLINE unsigned bytes_mask(byte_lanes value) {
+#if defined(__SSE2__)
+    return (unsigned)_mm_movemask_epi8((__m128i)value);
+#else
+    uint64_t halves[2];
+    memcpy(halves, &value, sizeof halves);
+    /* Each byte keeps its own bit, and the product adds the bytes up. */
+    const uint64_t bits = UINT64_C(0x8040201008040201), ones = UINT64_C(0x0101010101010101);
+    return (unsigned)((halves[0] & bits) * ones >> 56 | (halves[1] & bits) * ones >> 56 << 8);
 #endif
 }
 

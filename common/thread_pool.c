@@ -15,7 +15,7 @@ struct pool {
     void *context;
     size_t count, taken, done;
     bool closing;
-    size_t worker_count;
+    size_t worker_count, numbered_workers;
     pthread_t workers[];
 };
 
@@ -42,11 +42,11 @@ bool thread_start(pthread_t *thread, void *(*body)(void *), void *argument, stru
 
 /* Runs tasks until none is left to take. The lock is held on entry and on return, but not during a
  * task. */
-static void work(struct pool *pool) {
+static void work(struct pool *pool, size_t thread) {
     while (pool->taken < pool->count) {
         size_t index = pool->taken++;
         pthread_mutex_unlock(&pool->lock);
-        pool->task(pool->context, index);
+        pool->task(pool->context, index, thread);
         pthread_mutex_lock(&pool->lock);
         if (++pool->done == pool->count)
             pthread_cond_signal(&pool->finished);
@@ -56,7 +56,8 @@ static void work(struct pool *pool) {
 static void *worker(void *argument) {
     struct pool *pool = argument;
     pthread_mutex_lock(&pool->lock);
-    for (work(pool); !pool->closing; work(pool))
+    const size_t thread = ++pool->numbered_workers;
+    for (work(pool, thread); !pool->closing; work(pool, thread))
         pthread_cond_wait(&pool->begun, &pool->lock);
     pthread_mutex_unlock(&pool->lock);
     return NULL;
@@ -88,6 +89,10 @@ void pool_delete(struct pool *pool) {
     free(pool);
 }
 
+size_t pool_thread_count(const struct pool *pool) {
+    return pool->worker_count + 1;
+}
+
 void pool_begin(struct pool *pool, pool_task *task, void *context, size_t count) {
     pthread_mutex_lock(&pool->lock);
     pool->task = task;
@@ -100,7 +105,7 @@ void pool_begin(struct pool *pool, pool_task *task, void *context, size_t count)
 
 void pool_finish(struct pool *pool) {
     pthread_mutex_lock(&pool->lock);
-    work(pool);
+    work(pool, 0);
     while (pool->done < pool->count)
         pthread_cond_wait(&pool->finished, &pool->lock);
     pthread_mutex_unlock(&pool->lock);

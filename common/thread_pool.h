@@ -8,7 +8,8 @@
 
 struct pool;
 
-typedef void pool_task(void *context, size_t index);
+/* `thread` is the number of the thread that runs the task, which is below pool_thread_count. */
+typedef void pool_task(void *context, size_t index, size_t thread);
 
 /* The number of CPUs that this thread may run on. */
 size_t allowed_cpu_count(void);
@@ -22,7 +23,10 @@ bool thread_start(pthread_t *thread, void *(*body)(void *), void *argument, stru
 struct pool *pool_new(size_t workers, struct error *error);
 void pool_delete(struct pool *pool);
 
-/* Hands the workers task(context, 0) to task(context, count - 1), and returns without waiting. The
+/* The workers, and the caller of pool_finish. */
+size_t pool_thread_count(const struct pool *pool);
+
+/* Hands the workers the tasks from index 0 to `count` - 1, and returns without waiting. The
  * tasks of any earlier pool_begin must be done. */
 void pool_begin(struct pool *pool, pool_task *task, void *context, size_t count);
 

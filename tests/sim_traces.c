@@ -147,7 +147,6 @@ struct multisize *multisize_with(const struct sim_config *config, const struct s
                               .instructions = 3 * count,
                               .warming = warming,
                               .links = trace->links + from,
-                              .has_hints = config->timing == OUT_OF_ORDER,
                               .other_busy_cores = trace->cores[from] ? 2 : 0,
                               .thread = trace->cores[from],
                               .site_table = 1,

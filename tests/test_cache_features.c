@@ -86,6 +86,9 @@ static void hints_an_icache_and_placed_pages_match_the_reference(void **state) {
                                            "768:12:lru 1K:16:lru 3K:12:lru:exclusive",
                                            "512:4:plru 1K:4:lru 4K:16:random:exclusive",
                                            "512:4:lru 1K:4:lru:inclusive 4K:8:srrip",
+                                           "512:2:srrip 1K:4:lru 2K:4:lru:inclusive",
+                                           "512:4:lru 1K:4:lru:inclusive 4K:8:lru:exclusive",
+                                           "1K:8:plru 1K:4:qlru 4K:16:qlru:inclusive",
                                            "512:8:plru 1K:8:plru 4K:16:nehalem:inclusive"};
     (void)state;
     for (size_t i = 0; i < 32 * COUNT_OF(machines); i++) {

@@ -12,11 +12,11 @@ struct figures {
     uint64_t misses[LABELS][MISS_CLASSES];
 };
 
-static size_t label_by_site(void *context, const struct batch *batch, const uint64_t *indexes,
-                            size_t count, uint32_t *labels) {
+static size_t label_by_site(void *context, const struct batch *batch, uint32_t *items,
+                            size_t count) {
     (void)context;
     for (size_t i = 0; i < count; i++)
-        labels[i] = (batch->infos[indexes[i]] >> ACCESS_SITE_SHIFT) % LABELS;
+        items[i] = (batch->infos[items[i]] >> ACCESS_SITE_SHIFT) % LABELS;
     return LABELS;
 }
 

@@ -33,17 +33,19 @@ static void read_automaton(const char *name, struct automaton *automaton) {
 /* Starts a full set with `ages`, two bits a way, makes a hit on a way or a miss, and returns the
  * new ages. */
 static int step(struct cache *cache, int ages, int input, int *victim) {
+    struct cache_search search = {.line = MISS, .form = ANY_CACHE};
+    const struct cache_set set = cache_set_at(cache, search, 0);
     for (uint64_t way = 0; way < WAYS; way++) {
         cache->tags[way] = tag_of(way);
-        age_assign(ages_of(cache, 0), way, ages >> 2 * way & 3);
+        age_assign(set, way, ages >> 2 * way & 3);
     }
     if (input == MISS)
-        *victim = (int)(cache_fill(cache, cache_find(cache, MISS), MISS, 0) >> TAG_LINE_SHIFT);
+        *victim = (int)(cache_fill(cache, &search, 0) >> TAG_LINE_SHIFT);
     else
         cache_hit(cache, cache_find(cache, input), 0);
     ages = 0;
     for (uint64_t way = 0; way < WAYS; way++)
-        ages |= (int)age_of(ages_of(cache, 0), way) << 2 * way;
+        ages |= (int)age_of(set, way) << 2 * way;
     return ages;
 }
 

@@ -111,7 +111,7 @@ static void back_invalidation_of_hot_lines_matches_the_reference(void **state UN
     assert_matches_with_every_policy(machine("512:2:lru 2K:8:lru 2K:2:lru:inclusive"), "128,1K,4K");
 }
 
-static void sizes_in_lockstep_match_the_reference(void **state UNUSED) {
+static void machines_like_nehalem_match_the_reference(void **state UNUSED) {
     static const char *const machines[] = {"1K:8:plru 2K:8:plru 8K:16:nehalem:inclusive",
                                            "512:8:plru 512:8:plru 8K:16:nehalem:inclusive",
                                            "4K:8:plru 4K:8:plru 8K:16:nehalem:inclusive",
@@ -261,7 +261,7 @@ int main(void) {
         cmocka_unit_test(odd_geometry_matches_the_reference),
         cmocka_unit_test(large_caches_match_the_reference),
         cmocka_unit_test(back_invalidation_of_hot_lines_matches_the_reference),
-        cmocka_unit_test(sizes_in_lockstep_match_the_reference),
+        cmocka_unit_test(machines_like_nehalem_match_the_reference),
         cmocka_unit_test(narrow_tags_and_their_widening_match_the_reference),
         cmocka_unit_test(caches_with_few_sets_widen_their_tags_first),
         cmocka_unit_test(presets_match_the_reference_on_long_traces),

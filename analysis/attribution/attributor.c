@@ -50,15 +50,15 @@ static bool is_out_of_labels(const struct attributor *self) {
     return self->labels.count * self->sizes.count > MOST_LABEL_COUNTS;
 }
 
-static size_t label_by_place(void *context, const struct batch *batch, const uint64_t *indexes,
-                             size_t count, uint32_t *labels) {
+static size_t label_by_place(void *context, const struct batch *batch, uint32_t *items,
+                             size_t count) {
     struct attributor *self = context;
     for (size_t i = 0; i < count; i++) {
-        uint32_t place = place_of(&self->places, batch->infos[indexes[i]]),
+        uint32_t place = place_of(&self->places, batch->infos[items[i]]),
                  *label = &self->places.places.items[place].label;
         if (__builtin_expect(*label == NO_LABEL, 0) && place && !is_out_of_labels(self))
             *label = add_label(self, (struct label_meaning){.place = place});
-        labels[i] = *label;
+        items[i] = *label;
     }
     return self->labels.count;
 }
@@ -79,28 +79,30 @@ static uint32_t label_of(struct attributor *self, struct label_meaning meaning) 
     return label ? (uint32_t)*label : NO_LABEL;
 }
 
-static size_t label_to_explain(void *context, const struct batch *batch, const uint64_t *indexes,
-                               size_t count, uint32_t *labels) {
+static size_t label_to_explain(void *context, const struct batch *batch, uint32_t *items,
+                               size_t count) {
     struct attributor *self = context;
     for (size_t i = 0; i < count; i++) {
-        struct label_meaning meaning = {place_of(&self->places, batch->infos[indexes[i]]),
-                                        batch->owners[indexes[i]]};
-        labels[i] = label_of(self, meaning);
+        const size_t index = items[i];
+        struct label_meaning meaning = {place_of(&self->places, batch->infos[index]),
+                                        batch->owners[index]};
+        items[i] = label_of(self, meaning);
         if (!batch->warming)
-            strides_note(&self->strides, meaning.place, meaning.owner,
-                         batch->addresses[indexes[i]]);
+            strides_note(&self->strides, meaning.place, meaning.owner, batch->addresses[index]);
     }
     return self->labels.count;
 }
 
 struct attributor *attributor_new(const struct sim_config *config, const struct sizes *sizes,
-                                  bool explains, struct error *error) {
+                                  bool explains, struct filter_watcher watcher,
+                                  struct error *error) {
     struct attributor *self = allocate(1, sizeof *self, error);
     if (!self)
         return NULL;
     struct multisize_options options = multisize_defaults();
     options.labeller = (struct labeller){explains ? label_to_explain : label_by_place, self};
     options.classes_misses = explains;
+    options.watcher = watcher;
     self->sizes = *sizes;
     if (array_push(&self->labels, (struct label_meaning){0}, error) && /* for NO_LABEL */
         (!explains ||
@@ -134,19 +136,18 @@ static void count_by_owner(struct attributor *self, const struct batch *batch) {
     const uint16_t *owners = batch->owners;
 #pragma GCC unroll 4
     for (size_t i = 0, count = batch->count; i < count; i++)
-        self->accesses_by_owner[i % COUNT_OF(self->accesses_by_owner)][owners[i]]++;
-    for (size_t i = 0; batch->has_hints && i < batch->count; i++)
-        self->accesses_by_owner[0][owners[i]] -= !is_access(batch->infos[i]);
+        self->accesses_by_owner[i % COUNT_OF(self->accesses_by_owner)][owners[i]] +=
+            is_access(batch->infos[i]) != 0;
 }
 
 static bool take(void *context, const struct batch *batch, struct error *error) {
     struct attributor *self = context;
-    struct consumer simulation = multisize_consumer(self->multisize);
-    if (!place_table_take(&self->places, batch, error))
+    struct site_counter counter;
+    if (!place_table_take(&self->places, batch, &counter, error))
         return false;
     if (self->owners && !batch->warming)
         count_by_owner(self, batch);
-    bool ok = simulation.take(simulation.context, batch, error);
+    bool ok = multisize_take(self->multisize, batch, counter, error);
     if (self->has_failed)
         *error = self->failure;
     return ok && !self->has_failed;

@@ -7,10 +7,11 @@
 
 struct attributor;
 
-/* Makes a simulation too, as multisize_new does. With `explains`, the batches must have owners from
- * attributor_owners. */
+/* Makes a simulation too, as multisize_new does with this watcher. With `explains`, the batches
+ * must have owners from attributor_owners. */
 struct attributor *attributor_new(const struct sim_config *config, const struct sizes *sizes,
-                                  bool explains, struct error *error);
+                                  bool explains, struct filter_watcher watcher,
+                                  struct error *error);
 void attributor_delete(struct attributor *self);
 
 struct multisize *attributor_simulation(struct attributor *self);

@@ -45,17 +45,6 @@ static bool learn_sites(struct place_table *table, struct site_counts *sites,
     return true;
 }
 
-static void count_accesses(struct site_counts *sites, const struct batch *batch) {
-    uint64_t *restrict accesses = sites->accesses.items;
-    const uint32_t *infos = batch->infos;
-    const size_t mask = sites->mask;
-#pragma GCC unroll 8
-    for (size_t i = 0, count = batch->count; i < count; i++)
-        accesses[infos[i] >> ACCESS_SITE_SHIFT & mask]++;
-    for (size_t i = 0; batch->has_hints && i < batch->count; i++)
-        accesses[infos[i] >> ACCESS_SITE_SHIFT & mask] -= !is_access(infos[i]);
-}
-
 /* A trace has no lasting sites, so each access's instruction is looked up. */
 static bool take_from_trace(struct place_table *table, const struct batch *batch,
                             struct error *error) {
@@ -74,7 +63,9 @@ static bool take_from_trace(struct place_table *table, const struct batch *batch
     return true;
 }
 
-bool place_table_take(struct place_table *table, const struct batch *batch, struct error *error) {
+bool place_table_take(struct place_table *table, const struct batch *batch,
+                      struct site_counter *counter, struct error *error) {
+    *counter = (struct site_counter){0};
     struct site_counts *sites = &table->recent[batch->site_table % COUNT_OF(table->recent)];
     if (!table->places.count && !find_place(table, 0, &(uint32_t){0}, error))
         return false;
@@ -85,7 +76,7 @@ bool place_table_take(struct place_table *table, const struct batch *batch, stru
     table->place_by_site = sites->places.items;
     table->site_mask = sites->mask;
     if (!batch->warming)
-        count_accesses(sites, batch);
+        *counter = (struct site_counter){sites->accesses.items, sites->mask};
     return true;
 }
 

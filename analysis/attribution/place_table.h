@@ -2,7 +2,7 @@
  * sites in its own way, so here an instruction has one number, its *place*, in all of them. */
 #pragma once
 
-#include "analysis/trace/stream.h"
+#include "analysis/trace/filter.h"
 #include "common/map.h"
 
 struct counted_place {
@@ -30,8 +30,10 @@ struct place_table {
     uint32_t trace_places[BATCH_MAX_ACCESSES];
 };
 
-/* Counts the batch's accesses unless it only warms the caches, and makes it the current batch. */
-bool place_table_take(struct place_table *table, const struct batch *batch, struct error *error);
+/* Makes it the current batch. Its accesses count unless it only warms the caches: the caller must
+ * have the filter add them to `counter`. */
+bool place_table_take(struct place_table *table, const struct batch *batch,
+                      struct site_counter *counter, struct error *error);
 
 /* The place of an access of the current batch. */
 static inline uint32_t place_of(const struct place_table *table, uint32_t info) {

@@ -109,8 +109,7 @@ struct columns curve_file_columns(const struct curve *curve) {
     return columns;
 }
 
-/* These have no column in one of the two kinds of curve, so a table does not blank them. */
-static void blank_rest(const struct curve *curve, struct row *row) {
+void row_blank_rest(const struct curve *curve, struct row *row) {
     row->ci95[METRIC_HELD_BYTES] = NAN;
     if (!curve->is_by_pressure)
         row->values[METRIC_HELD_BYTES] = NAN;
@@ -125,7 +124,7 @@ bool curve_init(struct curve *curve, const struct sizes *sizes, const char *sour
     for (size_t i = 0; i < sizes->count; i++) {
         struct row *row = &curve->rows.items[i];
         table_blank(&columns, row);
-        blank_rest(curve, row);
+        row_blank_rest(curve, row);
         row->cache_bytes = sizes->bytes[i];
         row->status = STATUS_UNVISITED;
         text_set(row->source, "%s", source);
@@ -145,47 +144,6 @@ void row_derive(struct row *row, const double totals[ROLE_COUNT], double time_ns
     row->values[METRIC_MISS_RATIO] = ratio(totals[ROLE_MISSES], totals[ROLE_ACCESSES]);
     row->values[METRIC_FETCH_RATIO] = ratio(totals[ROLE_FETCHES], totals[ROLE_ACCESSES]);
     row->values[METRIC_MPKI] = ratio(1000 * totals[ROLE_MISSES], totals[ROLE_INSTRUCTIONS]);
-}
-
-void row_from_simulation(struct row *row, const struct sim_config *config,
-                         const struct sim_counts *counts, double cycles, double elapsed_cycles) {
-    bool timed = counts->instructions > 0;
-    row->status = STATUS_OK;
-    row->counts[ROLE_INSTRUCTIONS] = timed ? counts->instructions : COUNT_UNKNOWN;
-    row->counts[ROLE_CYCLES] = timed ? real_to_count(cycles) : COUNT_UNKNOWN;
-    row->counts[ROLE_ACCESSES] = counts->accesses;
-    row->counts[ROLE_MISSES] = counts->missed[config->level_count - 1];
-    row->counts[ROLE_FETCHES] = counts->fetches;
-    row->writebacks = counts->writebacks;
-    double totals[ROLE_COUNT];
-    for (int role = 0; role < ROLE_COUNT; role++)
-        totals[role] = count_to_real(row->counts[role]);
-    totals[ROLE_CYCLES] = timed ? cycles : (double)NAN;
-    row_derive(row, totals, timed ? elapsed_cycles / config->clock_ghz : (double)NAN,
-               config->line_bytes);
-}
-
-bool curve_from_multisize(struct curve *curve, const struct sim_config *config,
-                          struct multisize *multisize, struct error *error) {
-    if (!multisize_finish(multisize, error))
-        return false;
-    for (size_t i = 0; i < curve->rows.count; i++) {
-        struct sim_counts counts = multisize_counts(multisize, i);
-        struct row *row = &curve->rows.items[i];
-        if (!counts.accesses) {
-            text_set(row->note, "no access was measured");
-            continue;
-        }
-        row_from_simulation(row, config, &counts, multisize_cycles(multisize, i),
-                            multisize_elapsed_cycles(multisize, i));
-        row->coherence_misses = counts.coherence_misses;
-        row->write_misses = counts.write_misses;
-        row->read_misses = row->counts[ROLE_MISSES] - counts.write_misses;
-        row->icache_misses = config->icache.bytes ? counts.icache_misses : COUNT_UNKNOWN;
-        memcpy(row->level_misses, counts.missed, (config->level_count - 1) * sizeof *counts.missed);
-    }
-    curve_set_slowdowns(curve);
-    return true;
 }
 
 void row_doubt(struct row *row, const char *format, ...) {
@@ -238,62 +196,4 @@ bool curve_has_metric(const struct curve *curve, enum metric metric) {
             return true;
     }
     return false;
-}
-
-static bool has_values(const struct curve *curve, const struct column *column) {
-    for (size_t i = 0; i < curve->rows.count; i++) {
-        const void *cell = (const char *)&curve->rows.items[i] + column->offset;
-        if (column->type == COLUMN_COUNT  ? *(const uint64_t *)cell != COUNT_UNKNOWN
-            : column->type == COLUMN_REAL ? !isnan(*(const double *)cell)
-                                          : true)
-            return true;
-    }
-    return false;
-}
-
-/* A machine has only some of the levels that have a column. The first two stay in any case, so that
- * the usual curves all have the same columns. */
-static bool may_be_left_out(const struct curve *curve, const struct column *column) {
-    return curve->is_by_pressure ? column->is_optional
-                                 : column->offset == AT(icache_misses) ||
-                                       (column->offset >= AT(level_misses[2]) &&
-                                        column->offset <= AT(level_misses[MAX_LEVELS - 2]));
-}
-
-void curve_write(const struct curve *curve, FILE *out) {
-    struct columns columns = curve_file_columns(curve);
-    size_t kept = 0;
-    for (size_t i = 0; i < columns.count; i++) {
-        if (!may_be_left_out(curve, &columns.items[i]) || has_values(curve, &columns.items[i]))
-            columns.items[kept++] = columns.items[i];
-    }
-    columns.count = kept;
-    table_write(&columns, curve->rows.items, curve->rows.count, out);
-}
-
-static bool take_row(void *context, const void *record, struct error *error) {
-    struct curve *curve = context;
-    struct row row = *(const struct row *)record;
-    blank_rest(curve, &row);
-    if (row.cache_bytes == COUNT_UNKNOWN ||
-        (row.cache_bytes < MIN_SIZE_BYTES && !curve->is_by_pressure))
-        return fail(error, "%s is missing", curve->is_by_pressure ? "pirate_bytes" : "cache_bytes");
-    if (curve->rows.count == MAX_SIZES)
-        return fail(error, "a curve has at most %d rows", MAX_SIZES);
-    return array_push(&curve->rows, row, error);
-}
-
-bool curve_read(struct curve *curve, const char *path, struct error *error) {
-    struct columns columns = curve_file_columns(curve);
-    if (!table_read(&columns, path, false, take_row, curve, error))
-        return false;
-    if (!curve->rows.count)
-        return fail(error, "%s has no rows", path);
-    /* A spreadsheet may have sorted them. The size is a row's first member. */
-    qsort(curve->rows.items, curve->rows.count, sizeof(struct row), compare_u64);
-    for (size_t i = 1; i < curve->rows.count; i++) {
-        if (curve->rows.items[i].cache_bytes == curve->rows.items[i - 1].cache_bytes)
-            return fail(error, "%s has two rows for one size", path);
-    }
-    return true;
 }

@@ -3,13 +3,14 @@
 #pragma once
 
 #include "analysis/results/table.h"
-#include "analysis/sim/multisize/multisize.h"
 #include "common/numbers.h"
+#include "common/sizes.h"
 
 /* What is counted of the Target. Further events, from -e, follow these. */
 enum role { ROLE_INSTRUCTIONS, ROLE_CYCLES, ROLE_ACCESSES, ROLE_MISSES, ROLE_FETCHES, ROLE_COUNT };
 
 enum { MAX_EXTRA_EVENTS = 16, MAX_COUNTS = ROLE_COUNT + MAX_EXTRA_EVENTS, MAX_EVENT_NAME = 256 };
+enum { MAX_PRIVATE_LEVELS = 5 };
 
 enum status { STATUS_OK, STATUS_PARTIAL, STATUS_REJECTED, STATUS_UNVISITED, STATUS_UNVERIFIED };
 
@@ -35,7 +36,7 @@ struct row {
     double values[METRIC_COUNT], ci95[METRIC_COUNT];
     uint64_t counts[MAX_COUNTS];
     uint64_t writebacks, coherence_misses, read_misses, write_misses, icache_misses;
-    uint64_t level_misses[MAX_LEVELS - 1]; /* of the private levels */
+    uint64_t level_misses[MAX_PRIVATE_LEVELS];
     uint64_t intervals_kept, intervals_rejected;
     double pirate_fetch_ratio, pirate_cpi;
     uint64_t pirate_threads, cache_bytes_uncertainty;
@@ -70,16 +71,6 @@ void curve_free(struct curve *curve);
 void row_derive(struct row *row, const double totals[ROLE_COUNT], double time_ns,
                 uint64_t line_bytes);
 
-/* Makes it an `ok` row of these counts. `elapsed_cycles` are fewer than `cycles` where several
- * cores ran at once. */
-void row_from_simulation(struct row *row, const struct sim_config *config,
-                         const struct sim_counts *counts, double cycles, double elapsed_cycles);
-
-/* Fills a fresh curve that has the simulation's sizes. Without accesses, its rows stay `unvisited`.
- */
-bool curve_from_multisize(struct curve *curve, const struct sim_config *config,
-                          struct multisize *multisize, struct error *error);
-
 /* Gives the reason why a row with numbers may be biased, and makes it `partial` if it was `ok`. */
 void row_doubt(struct row *row, const char *format, ...) PRINTF_LIKE(2);
 
@@ -109,8 +100,5 @@ struct columns curve_columns(const struct extra_events *extras);
 /* The same for the curve's own file, which may be pressure.csv. */
 struct columns curve_file_columns(const struct curve *curve);
 
-void curve_write(const struct curve *curve, FILE *out);
-
-/* Reads the rows, and the columns of the extra events that the curve already names.
- * `is_by_pressure` must be set too. */
-bool curve_read(struct curve *curve, const char *path, struct error *error);
+/* Blanks the cells that have no column in this kind of curve, and that a table so leaves alone. */
+void row_blank_rest(const struct curve *curve, struct row *row);

@@ -1,5 +1,6 @@
 #include "analysis/results/result.h"
 
+#include "analysis/results/curve_file.h"
 #include "common/text.h"
 
 #include <libgen.h>

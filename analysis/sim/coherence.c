@@ -23,26 +23,29 @@ void coherence_delete(struct coherence *coherence) {
 }
 
 static void enter_lines(struct coherence *coherence, size_t core) {
-    for (size_t level = 0; level < coherence->level_count; level++) {
-        const struct cache *cache = &coherence->levels[core][level];
-        for (uint64_t i = 0; i < cache->geometry.sets * cache->stride; i++) {
-            uint64_t tag = cache->tags[i];
-            if (!tag)
+    for (size_t level = 0; level <= coherence->level_count; level++) {
+        const struct cache *cache = level < coherence->level_count ? &coherence->levels[core][level]
+                                                                   : coherence->icaches[core];
+        for (uint64_t i = 0; i < cache_tag_count(cache); i++) {
+            if (!cache->tags[i])
                 continue;
-            struct directory_entry *entry = directory_entry_of(coherence, tag >> TAG_LINE_SHIFT);
+            struct directory_entry *entry =
+                directory_entry_of(coherence, cache->tags[i] >> TAG_LINE_SHIFT);
             entry->holders |= UINT64_C(1) << core;
-            entry->writers |= (tag & TAG_DIRTY) << core;
+            entry->writers |= (uint64_t)cache->is_dirty[i] << core;
         }
     }
 }
 
-bool coherence_add_core(struct coherence *coherence, struct cache *levels, struct error *error) {
+bool coherence_add_core(struct coherence *coherence, struct cache *levels,
+                        const struct cache *icache, struct error *error) {
     size_t core = coherence->core_count;
     coherence->taken[core] = allocate(2 * coherence->taken_entries, sizeof(uint64_t), error);
     if (!coherence->taken[core])
         return false;
     coherence->takers[core] = coherence->taken[core] + coherence->taken_entries;
     coherence->levels[core] = levels;
+    coherence->icaches[core] = icache;
     coherence->core_count++;
     enter_lines(coherence, core);
     return true;

@@ -22,9 +22,10 @@ struct directory_entry {
 struct coherence {
     size_t core_count, level_count; /* `level_count` counts the private levels of one core */
     enum inclusion last_inclusion;
-    struct cache *levels[MAX_CORES]; /* by core: its private levels, innermost first */
-    uint64_t *taken[MAX_CORES];      /* by core: its table of taken lines, as tags; 0 is no note */
-    uint64_t *takers[MAX_CORES];     /* beside each note, the thread that took the line */
+    struct cache *levels[MAX_CORES];        /* by core: its private levels, innermost first */
+    const struct cache *icaches[MAX_CORES]; /* the directory lists their lines too */
+    uint64_t *taken[MAX_CORES];  /* by core: its table of taken lines, as tags; 0 is no note */
+    uint64_t *takers[MAX_CORES]; /* beside each note, the thread that took the line */
     uint64_t taken_entries;
     uint64_t thread;        /* that makes the current accesses; the caller sets it */
     uint64_t vain_searches; /* since the directory was rebuilt */
@@ -36,7 +37,8 @@ struct coherence *coherence_new(const struct sim_config *config, struct error *e
 void coherence_delete(struct coherence *coherence);
 
 /* Adds the next core. Its private levels may hold lines already, and must outlive `coherence`. */
-bool coherence_add_core(struct coherence *coherence, struct cache *levels, struct error *error);
+bool coherence_add_core(struct coherence *coherence, struct cache *levels,
+                        const struct cache *icache, struct error *error);
 
 /* Rebuilds the directory if that would save time. Call it between accesses, such as when another
  * core's turn begins. */

@@ -15,14 +15,15 @@ ALWAYS_INLINE size_t note_index_of(const struct coherence *coherence, uint64_t l
     return entries & (entries - 1) ? line % entries : line & (entries - 1);
 }
 
-/* Whether one of `cores`, a mask, has a copy of the line with `flag` in its tag. */
+/* Whether one of `cores`, a mask, has a copy of the line and a dirty one if `must_be_dirty`. */
 static inline bool any_core_has(struct coherence *coherence, uint64_t cores, uint64_t line,
-                                uint64_t flag) {
+                                bool must_be_dirty) {
     for (; cores; cores &= cores - 1, coherence->vain_searches++) {
         const struct cache *levels = coherence->levels[__builtin_ctzll(cores)];
         for (size_t level = coherence->level_count; level-- > 0;) {
-            struct place place = cache_find(&levels[level], line);
-            if (place.found && (place.tags[place.way] & flag))
+            struct cache_search search = cache_find(&levels[level], line);
+            if (search.found &&
+                (!must_be_dirty || levels[level].is_dirty[tag_index(&levels[level], search)]))
                 return true;
         }
     }
@@ -39,7 +40,7 @@ ALWAYS_INLINE bool coherence_request(struct coherence *coherence, size_t core, u
     entry->holders |= own;
     if (coherence->taken[core][note] == tag_of(line)) {
         coherence->taken[core][note] = 0;
-        bool is_elsewhere = any_core_has(coherence, peers, line, TAG_VALID);
+        bool is_elsewhere = any_core_has(coherence, peers, line, false);
         /* A thread that took the line itself, from another core, has only been moved. */
         *coherence_misses += is_elsewhere && coherence->takers[core][note] != coherence->thread;
         return is_elsewhere && coherence->last_inclusion != INCLUSIVE;
@@ -47,17 +48,15 @@ ALWAYS_INLINE bool coherence_request(struct coherence *coherence, size_t core, u
     if (!peers || coherence->last_inclusion == INCLUSIVE)
         return false;
     return coherence->last_inclusion == EXCLUSIVE
-               ? any_core_has(coherence, peers, line, TAG_VALID)
-               : any_core_has(coherence, peers & entry->writers, line, TAG_DIRTY);
+               ? any_core_has(coherence, peers, line, false)
+               : any_core_has(coherence, peers & entry->writers, line, true);
 }
 
-/* Notes that `core` writes the line. Returns the mask of the peers that may have a copy, for
- * coherence_invalidate. */
-ALWAYS_INLINE uint64_t coherence_note_write(struct coherence *coherence, size_t core,
-                                            uint64_t line) {
-    struct directory_entry *entry = directory_entry_of(coherence, line);
-    entry->writers |= UINT64_C(1) << core;
-    return entry->holders & ~(UINT64_C(1) << core);
+/* The mask of the cores that may have the line. The caller is going to search them. */
+ALWAYS_INLINE uint64_t coherence_holders(struct coherence *coherence, uint64_t line) {
+    uint64_t holders = directory_entry_of(coherence, line)->holders;
+    coherence->vain_searches += (uint64_t)__builtin_popcountll(holders);
+    return holders;
 }
 
 /* Takes the line from each of `peers` that has it. */
@@ -66,12 +65,8 @@ static inline void coherence_invalidate(struct coherence *coherence, uint64_t pe
     for (; peers; peers &= peers - 1) {
         size_t peer = (size_t)__builtin_ctzll(peers);
         bool had_copy = false;
-        for (size_t level = 0; level < coherence->level_count; level++) {
-            struct place place = cache_find(&coherence->levels[peer][level], line);
-            if (place.found)
-                cache_remove(&coherence->levels[peer][level], place);
-            had_copy |= place.found;
-        }
+        for (size_t level = 0; level < coherence->level_count; level++)
+            had_copy |= cache_discard(&coherence->levels[peer][level], line) != 0;
         if (had_copy) {
             size_t note = note_index_of(coherence, line);
             coherence->taken[peer][note] = tag_of(line);
@@ -79,4 +74,15 @@ static inline void coherence_invalidate(struct coherence *coherence, uint64_t pe
         }
         coherence->vain_searches += !had_copy;
     }
+}
+
+/* Call this once `core` has been served a read, for which `writes` is 0, or a write, for which it
+ * is 1. The host cannot predict which, so this does not branch on that. */
+ALWAYS_INLINE void coherence_access(struct coherence *coherence, size_t core, uint64_t line,
+                                    uint64_t writes) {
+    struct directory_entry *entry = directory_entry_of(coherence, line);
+    const uint64_t peers = entry->holders & ~(UINT64_C(1) << core) & -writes;
+    entry->writers |= writes << core;
+    if (peers)
+        coherence_invalidate(coherence, peers, line);
 }

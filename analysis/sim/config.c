@@ -14,7 +14,7 @@
  * lines that is a cache of 64G. */
 #define MAX_SIMULATED_LINES (UINT64_C(1) << 30)
 
-static const char *const policy_names[] = {EACH_POLICY(CHOICE_NAME)};
+static const char *const policy_names[] = {EACH_POLICY(POLICY_NAME)};
 static const char *const inclusion_names[] = {"non-inclusive", "inclusive", "exclusive"};
 
 const char *policy_name(enum policy policy) {

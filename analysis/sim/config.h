@@ -5,20 +5,21 @@
 
 enum { MAX_LEVELS = 6, WAYS_FULL = 0 };
 
-/* The one list of replacement policies: X(identifier, name). */
+/* The one list of replacement policies: X(identifier, prefix in policies/, name). */
 /* clang-format off */
 #define EACH_POLICY(X) \
-    X(LRU, "lru") \
-    X(PLRU, "plru") \
-    X(NEHALEM, "nehalem") \
-    X(NEHALEM_WORST, "nehalem-worst") \
-    X(FIFO, "fifo") \
-    X(RANDOM, "random") \
-    X(SRRIP, "srrip") \
-    X(DRRIP, "drrip") \
-    X(QLRU, "qlru")
+    X(LRU, lru, "lru") \
+    X(PLRU, plru, "plru") \
+    X(NEHALEM, nehalem, "nehalem") \
+    X(NEHALEM_WORST, nehalem_worst, "nehalem-worst") \
+    X(FIFO, fifo, "fifo") \
+    X(RANDOM, random, "random") \
+    X(SRRIP, srrip, "srrip") \
+    X(DRRIP, drrip, "drrip") \
+    X(QLRU, qlru, "qlru")
 /* clang-format on */
-#define POLICY_IDENTIFIER(identifier, name) POLICY_##identifier,
+#define POLICY_IDENTIFIER(identifier, prefix, name) POLICY_##identifier,
+#define POLICY_NAME(identifier, prefix, name) name,
 enum policy { EACH_POLICY(POLICY_IDENTIFIER) POLICY_COUNT };
 
 enum inclusion { NON_INCLUSIVE, INCLUSIVE, EXCLUSIVE };

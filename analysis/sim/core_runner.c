@@ -4,15 +4,13 @@
 
 void runner_init(struct runner *runner, const struct sim_config *config,
                  struct hierarchy *hierarchy, size_t core, struct space_table *spaces) {
-    *runner =
-        (struct runner){.config = config,
-                        .kernels = kernels_for(isa_best()),
-                        .hierarchy = hierarchy,
-                        .keep_all = repeat_filter_off(config),
-                        .spaces = spaces,
-                        .home = core,
-                        .core = &hierarchy->cores[core],
-                        .lookups = {.items = runner->items, .capacity = COUNT_OF(runner->items)}};
+    *runner = (struct runner){.config = config,
+                              .isa = isa_best(),
+                              .hierarchy = hierarchy,
+                              .spaces = spaces,
+                              .home = core,
+                              .core = &hierarchy->cores[core],
+                              .lookups = {.items = runner->items, .accesses = runner->accesses}};
 }
 
 void runner_free(struct runner *runner) {
@@ -46,8 +44,11 @@ static bool number_of_space(struct runner *runner, uint64_t space, uint16_t *num
  * number with the one that the table has given to the space. */
 static bool rename_spaces(struct runner *runner, struct error *error) {
     unsigned shift = 48 - log2_u64(runner->config->line_bytes) + LOOKUP_LINE_SHIFT;
+    const uint64_t mark = instruction_mark_of(runner->config);
     uint64_t space = UINT64_MAX, change = 0;
     for (size_t i = 0; i < runner->lookups.count; i++) {
+        const uint64_t flags = runner->items[i] & (mark | LOOKUP_KIND_MASK);
+        runner->items[i] ^= flags;
         if (runner->items[i] >> shift != space) {
             uint16_t number;
             space = runner->items[i] >> shift;
@@ -59,8 +60,8 @@ static bool rename_spaces(struct runner *runner, struct error *error) {
         if (runner->place_line)
             runner->items[i] =
                 runner->place_line(runner->place_context, lookup_line(runner->items[i]))
-                    << LOOKUP_LINE_SHIFT |
-                runner->items[i] % (1 << LOOKUP_LINE_SHIFT);
+                << LOOKUP_LINE_SHIFT;
+        runner->items[i] |= flags;
     }
     return true;
 }
@@ -89,9 +90,11 @@ static bool refill(struct runner *runner, struct error *error) {
             runner->core->counts.instructions += batch->instructions;
     }
 
-    struct batch rest = batch_slice(batch, runner->expanded, batch->count - runner->expanded);
-    runner->expanded += runner->kernels.expand(&rest, log2_u64(runner->config->line_bytes),
-                                               &runner->keep_all, 0, &runner->lookups);
+    runner->expanded = lookups_add_batch(&runner->lookups, RUNNER_LOOKUPS, batch, runner->expanded,
+                                         log2_u64(runner->config->line_bytes),
+                                         instruction_mark_of(runner->config));
+    if (runner->config->places_pages)
+        place_lookups(runner->config, runner->items, runner->lookups.count, runner->items);
     return rename_spaces(runner, error);
 }
 
@@ -104,7 +107,7 @@ bool runner_step(struct runner *runner, size_t lookups, struct error *error) {
         accesses += !(first[count] & LOOKUP_CONTINUES);
     if (!count)
         return true;
-    runner->kernels.run_hierarchy(runner->hierarchy, runner->core, first, count);
+    hierarchy_run(runner->hierarchy, runner->core, runner->isa, first, count, NULL);
     runner->next_lookup += count;
     /* A batch's instructions are spread evenly over its accesses. */
     runner->has_instructions |= runner->batch.instructions > 0;

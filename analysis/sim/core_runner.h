@@ -1,15 +1,18 @@
 /* Runs a stream in a hierarchy, a few accesses at a time, and counts its cycles. Only a runner on
  * the first core may be given batches for several cores (see struct hierarchy).
-
+ *
  * Several runners, or a runner and a Pirate, interleave by taking turns. */
 #pragma once
 
-#include "analysis/sim/kernels.h"
+#include "analysis/sim/hierarchy.h"
+#include "analysis/sim/page_placement.h"
 #include "analysis/sim/space_table.h"
+
+enum { RUNNER_LOOKUPS = 2048 };
 
 struct runner {
     const struct sim_config *config;
-    struct kernels kernels;
+    enum isa isa;
     struct hierarchy *hierarchy;
     size_t home;       /* its index in the hierarchy's `cores` */
     struct core *core; /* of the current batch; its counts are those of the whole stream */
@@ -27,12 +30,13 @@ struct runner {
     uint64_t (*place_line)(const void *context, uint64_t line);
     const void *place_context;
 
-    struct repeat_filter keep_all;
     struct batch batch;
     size_t expanded; /* how many of the batch's accesses have been turned into lookups */
     struct lookups lookups;
     size_t next_lookup;
-    uint64_t items[2 * EXPAND_HEADROOM]; /* the storage of `lookups` */
+    /* The storage of `lookups`. */
+    uint64_t items[RUNNER_LOOKUPS + MAX_LINES_PER_ACCESS];
+    uint32_t accesses[RUNNER_LOOKUPS + MAX_LINES_PER_ACCESS];
 };
 
 /* The config, the hierarchy and the table must outlive the runner, and the runner must not be

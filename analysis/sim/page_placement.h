@@ -8,7 +8,7 @@
 #pragma once
 
 #include "analysis/sim/config.h"
-#include "analysis/trace/stream.h"
+#include "analysis/trace/lookup.h"
 #include "common/numbers.h"
 #include "common/random.h"
 
@@ -46,4 +46,18 @@ static inline uint64_t page_shuffle(struct page_placement placement, uint64_t li
 
 static inline uint64_t placed_line(struct page_placement placement, uint64_t line) {
     return placement.is_random ? line ^ page_shuffle(placement, line) : line;
+}
+
+static inline uint64_t instruction_mark_of(const struct sim_config *config) {
+    return config->icache.bytes ? LOOKUP_INSTRUCTION : 0;
+}
+
+/* For a machine that places pages. The two arrays may be the same. */
+static inline void place_lookups(const struct sim_config *config, const uint64_t *lookups,
+                                 size_t count, uint64_t *placed) {
+    const struct page_placement placement = page_placement_of(config);
+    const uint64_t mark = instruction_mark_of(config);
+    for (size_t i = 0; i < count; i++)
+        placed[i] = lookups[i] ^ page_shuffle(placement, lookup_line(lookups[i] & ~mark))
+                                     << LOOKUP_LINE_SHIFT;
 }

@@ -11,6 +11,7 @@
  */
 #include "analysis/trace/merge.h"
 
+#include "analysis/trace/shared_pages.h"
 #include "common/numbers.h"
 
 #include <string.h>
@@ -91,7 +92,12 @@ static struct queued_batch *copy_batch(const struct batch *batch, bool copies_lo
         return NULL;
     }
     *queued = (struct queued_batch){.batch = *batch, .ticks = batch_ticks(batch)};
-    queued->batch.addresses = memcpy(queued->data, batch->addresses, count * sizeof(uint64_t));
+    if (!batch->names) {
+        queued->batch.addresses = memcpy(queued->data, batch->addresses, count * sizeof(uint64_t));
+    } else if (!batch_name_pages(&queued->batch, queued->data, error)) {
+        free(queued);
+        return NULL;
+    }
     queued->batch.infos =
         memcpy(queued->data + count + locations, batch->infos, count * sizeof(uint32_t));
     uint16_t *owners = (uint16_t *)((uint32_t *)(queued->data + count + locations) + count);

@@ -24,9 +24,9 @@ struct merge;
 struct merge *merge_new(size_t cores, struct error *error);
 void merge_delete(struct merge *merge);
 
-/* Adds a copy of a batch of `batch->thread`. It starts at `start`, or as soon after as its thread
- * is free and the merge has not gone past. Unless `copies_locations`, the table of locations must
- * stay valid for as long as merge_refers_to says so. */
+/* Adds a copy of a batch of `batch->thread`, with its pages named. It starts at `start`, or as soon
+ * after as its thread is free and the merge has not gone past. Unless `copies_locations`, the table
+ * of locations must stay valid for as long as merge_refers_to says so. */
 bool merge_add(struct merge *merge, const struct batch *batch, uint64_t start,
                bool copies_locations, struct error *error);
 

@@ -3,14 +3,12 @@
 #include "analysis/trace/shared_pages.h"
 
 #include "analysis/trace/page_layout.h"
-#include "common/isa.h"
 #include "common/numbers.h"
 
 #include <string.h>
 
 enum {
     SPACES = 1 << 16,
-    RECENT_PAGES = 2048,
     /* More parts of files than this do not keep their addresses, so that their list stays short. */
     MOST_FILE_PARTS = 4096,
 };
@@ -44,18 +42,13 @@ struct shared_pages {
     uint32_t space_uses[SPACES];           /* by tables, by files, and by names in `holders` */
 };
 
-/* `change`, XORed into an address in the page, gives its name. */
-struct recent_page {
-    uint64_t page, change; /* `page` is the complement of its number, so that 0 is none */
-};
-
 struct page_table {
+    struct page_names names; /* first, so that page_names_find can get back to the table */
     struct shared_pages *all;
     uint64_t number, program, space;
     struct page_ranges mappings;
     struct page_layout layout;
     struct map renamed; /* page -> name, for lent pages and written pages of files */
-    struct recent_page recent[2][RECENT_PAGES]; /* for reads, and for writes that keep the name */
 };
 
 static uint64_t page_of(uint64_t address) {
@@ -183,8 +176,8 @@ static bool remap(struct page_table *table, struct page_range range, struct erro
         }
     }
     for (uint64_t i = 0; i < min_u64(pages, RECENT_PAGES); i++)
-        table->recent[0][(range.first + i) % RECENT_PAGES].page =
-            table->recent[1][(range.first + i) % RECENT_PAGES].page = 0;
+        table->names.recent[0][(range.first + i) % RECENT_PAGES].page =
+            table->names.recent[1][(range.first + i) % RECENT_PAGES].page = 0;
     range.detail |= pages << SIZE_SHIFT;
     return page_ranges_set(&table->mappings, range, error);
 }
@@ -314,7 +307,7 @@ struct page_table *page_table_fork(struct page_table *parent, struct error *erro
             return NULL;
         all->space_uses[old_space]--;
     }
-    memset(parent->recent, 0, sizeof parent->recent);
+    memset(&parent->names, 0, sizeof parent->names);
     for (size_t i = 0; i < parent->mappings.list.count; i++) {
         if (parent->mappings.list.items[i].detail & IS_FILE)
             file_of(all, &parent->mappings.list.items[i])->mapper = SEVERAL_MAPPERS;
@@ -346,7 +339,8 @@ static bool copy_on_write(struct page_table *table, const struct page_range *ran
 }
 
 /* Fills in the page's entries of `recent`, after giving the page a private copy if need be. */
-static bool look_up(struct page_table *table, uint64_t page, bool is_write, struct error *error) {
+static bool look_up(struct page_table *table, uint64_t page, bool is_write, bool *was_copied,
+                    struct error *error) {
     const uint64_t *renamed = map_find(&table->renamed, page);
     const struct page_range *range = page_ranges_find(&table->mappings, page);
     bool is_file = range && (range->detail & IS_FILE);
@@ -355,11 +349,12 @@ static bool look_up(struct page_table *table, uint64_t page, bool is_write, stru
         return false;
     const uint64_t *holders = renamed ? map_find(&table->all->holders, name) : NULL;
     bool write_copies = holders ? *holders > 1 : is_file && !(range->detail & IS_SHARED);
-    if (is_write && write_copies && !copy_on_write(table, range, page, &name, error))
+    *was_copied = is_write && write_copies;
+    if (*was_copied && !copy_on_write(table, range, page, &name, error))
         return false;
     struct recent_page recent = {~page, (page ^ name) << SHARED_PAGE_SHIFT};
-    table->recent[0][page % RECENT_PAGES] = recent;
-    table->recent[1][page % RECENT_PAGES] =
+    table->names.recent[0][page % RECENT_PAGES] = recent;
+    table->names.recent[1][page % RECENT_PAGES] =
         is_write || !write_copies ? recent : (struct recent_page){0};
     return true;
 }
@@ -368,49 +363,46 @@ bool page_table_write(struct page_table *table, uint64_t address, uint64_t bytes
                       struct error *error) {
     for (uint64_t page = page_of(address);
          table->all->renames && page < end_page_of(address, bytes); page++) {
-        if (!look_up(table, page, true, error))
+        if (!look_up(table, page, true, &(bool){0}, error))
             return false;
     }
     return true;
 }
 
-ALWAYS_INLINE bool rename_one(struct page_table *table, uint64_t address, uint32_t info,
-                              uint64_t *name, struct error *error) {
-    uint64_t page = page_of(address);
-    /* Every hint looks like a write here, and look_up is told the truth. */
-    const struct recent_page *recent = &table->recent[info & ACCESS_WRITE][page % RECENT_PAGES];
-    if (__builtin_expect(recent->page != ~page, 0)) {
-        if (!look_up(table, page, access_writes(info), error))
-            return false;
-        recent = &table->recent[0][page % RECENT_PAGES];
-    }
-    *name = address ^ recent->change;
-    return true;
-}
-
-bool page_table_rename(struct page_table *table, struct batch *batch, uint64_t *restrict names,
-                       struct error *error) {
-    enum { LINE_OF_ADDRESSES = 8 };
+void page_table_attach(struct page_table *table, struct batch *batch) {
     batch->space = table->all->renames ? 0 : address_space(table->space);
-    if (!table->all->renames)
-        return true;
+    batch->names = table->all->renames ? &table->names : NULL;
+}
+
+bool page_names_find(struct page_names *names, uint64_t address, uint32_t info, uint64_t *name,
+                     bool *was_copied, struct error *error) {
+    *was_copied = false;
+    /* A prefetch or a flush is found among the reads. */
+    return (!access_writes(info) && page_names_recall(names, address, ACCESS_READ, name)) ||
+           (look_up((struct page_table *)names, page_of(address), access_writes(info), was_copied,
+                    error) &&
+            page_names_recall(names, address, ACCESS_READ, name));
+}
+
+bool batch_name_pages(struct batch *batch, uint64_t *restrict named, struct error *error) {
+    enum { ADDRESSES_PER_HOST_LINE = 8 };
+    struct page_names *names = batch->names;
     const uint64_t *addresses = batch->addresses;
     const uint32_t *infos = batch->infos;
-    size_t i = 0, count = batch->count;
-    for (; i + LINE_OF_ADDRESSES <= count; i += LINE_OF_ADDRESSES) {
+    if (!names)
+        return true;
+    for (size_t first = 0, count = batch->count; first < count; first += ADDRESSES_PER_HOST_LINE) {
         /* Another core wrote the batch, and this loop is the first to read it. */
-        __builtin_prefetch(addresses + i + PREFETCH_ACCESSES);
-        __builtin_prefetch(infos + i + PREFETCH_ACCESSES);
+        __builtin_prefetch(addresses + first + PREFETCH_ACCESSES);
+        __builtin_prefetch(infos + first + PREFETCH_ACCESSES);
 #pragma GCC unroll 8
-        for (size_t k = i; k < i + LINE_OF_ADDRESSES; k++) {
-            if (!rename_one(table, addresses[k], infos[k], &names[k], error))
+        for (size_t i = first; i < min_u64(first + ADDRESSES_PER_HOST_LINE, count); i++) {
+            if (__builtin_expect(!page_names_recall(names, addresses[i], infos[i], &named[i]), 0) &&
+                !page_names_find(names, addresses[i], infos[i], &named[i], &(bool){0}, error))
                 return false;
         }
     }
-    for (; i < count; i++) {
-        if (!rename_one(table, addresses[i], infos[i], &names[i], error))
-            return false;
-    }
-    batch->addresses = names;
+    batch->addresses = named;
+    batch->names = NULL;
     return true;
 }

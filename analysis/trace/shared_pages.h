@@ -16,7 +16,7 @@
 
 #include "analysis/trace/stream.h"
 
-enum { SHARED_PAGE_SHIFT = 12 };
+enum { SHARED_PAGE_SHIFT = 12, RECENT_PAGES = 2048 };
 
 struct shared_pages; /* all that the processes of one run have in common */
 struct page_table;   /* one process's pages */
@@ -58,7 +58,34 @@ struct page_table *page_table_fork(struct page_table *parent, struct error *erro
 bool page_table_write(struct page_table *table, uint64_t address, uint64_t bytes,
                       struct error *error);
 
-/* Makes the batch use names. It may then point into `names`, which must have room for all of its
- * accesses. An access that covers two pages goes by the first. */
-bool page_table_rename(struct page_table *table, struct batch *batch, uint64_t *names,
-                       struct error *error);
+/* The names of the pages that a process has lately used, for finding them quickly. */
+struct page_names {
+    /* By page number: for reads, and for the writes that keep the name. */
+    struct recent_page {
+        uint64_t page;   /* the complement of its number, so that 0 is none */
+        uint64_t change; /* XORed into an address in the page, this gives its name */
+    } recent[2][RECENT_PAGES];
+};
+
+/* Gives the batch the table's `names`, or its `space` if nothing is renamed. The names are valid
+ * until the table next changes. */
+void page_table_attach(struct page_table *table, struct batch *batch);
+
+/* Gives the name of an access's address if it is at hand. An access that covers two pages goes by
+ * the first. */
+static inline bool page_names_recall(const struct page_names *names, uint64_t address,
+                                     uint32_t info, uint64_t *name) {
+    uint64_t page = address >> SHARED_PAGE_SHIFT;
+    /* Every hint looks like a write here, which at worst costs a call of page_names_find. */
+    const struct recent_page *recent = &names->recent[info & ACCESS_WRITE][page % RECENT_PAGES];
+    *name = address ^ recent->change;
+    return recent->page == ~page;
+}
+
+/* The same for any access. Sets `*was_copied` to whether a write has given the page a new name. */
+bool page_names_find(struct page_names *names, uint64_t address, uint32_t info, uint64_t *name,
+                     bool *was_copied, struct error *error);
+
+/* Writes the names of all the batch's addresses to `named`, and makes the batch use those. Does
+ * nothing if the batch has no `names`. */
+bool batch_name_pages(struct batch *batch, uint64_t *named, struct error *error);

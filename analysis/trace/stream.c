@@ -1,7 +1,5 @@
 #include "analysis/trace/stream.h"
 
-#include <string.h>
-
 struct batch batch_slice(const struct batch *batch, size_t from, size_t count) {
     struct batch slice = *batch;
     slice.count = count;
@@ -15,26 +13,6 @@ struct batch batch_slice(const struct batch *batch, size_t from, size_t count) {
         slice.instructions = batch->instructions * (from + count) / batch->count -
                              batch->instructions * from / batch->count;
     return slice;
-}
-
-struct batch batch_without_hints(const struct batch *batch, uint64_t *addresses, uint32_t *infos) {
-    struct batch plain = *batch;
-    if (!batch->has_hints)
-        return plain;
-    plain.count = 0;
-    for (size_t i = 0; i < batch->count; i++) {
-        uint32_t info = batch->infos[i];
-        bool is_hint = (info & ACCESS_KIND_MASK) == ACCESS_HINT;
-        addresses[plain.count] = batch->addresses[i];
-        infos[plain.count] = is_hint ? (info & ~(uint32_t)ACCESS_SHAPE_MASK) | ACCESS_WRITE : info;
-        plain.count += is_access(info) != 0;
-    }
-    plain.addresses = addresses;
-    plain.infos = infos;
-    plain.links = NULL;
-    plain.owners = NULL;
-    plain.has_hints = false;
-    return plain;
 }
 
 bool stream_feed(struct stream *stream, const struct consumer *consumers, size_t count,

@@ -20,8 +20,10 @@ struct batch {
      * none. For a load, that gave a part of its address. For a store it gave the data, or else the
      * address. */
     const uint8_t *links;
-    const uint16_t *owners;    /* optional: for each access, whose memory it touches (owners.h) */
-    bool has_hints;            /* if not, no access is an ACCESS_HINT */
+    const uint16_t *owners; /* optional: for each access, whose memory it touches (owners.h) */
+    /* Only from a stream that was asked to put off the naming of pages: if not NULL, the addresses
+     * are still the process's own, and this gives their names (shared_pages.h). */
+    struct page_names *names;
     uint64_t space;            /* from address_space(); XOR it into each address */
     uint64_t instructions;     /* executed along with these accesses */
     const uint64_t *locations; /* by site */
@@ -98,21 +100,21 @@ struct line_span {
     uint64_t first, more;
 };
 
-/* `line_shift` is log2 of the line size. The line numbers include the address space. */
+/* `line_shift` is log2 of the line size. */
+static inline struct line_span lines_of_access(uint64_t address, uint32_t info,
+                                               unsigned line_shift) {
+    uint64_t last = address + access_extent(info), first = address >> line_shift;
+    return (struct line_span){first, last < address ? 0 : (last >> line_shift) - first};
+}
+
+/* The line numbers include the address space. */
 static inline struct line_span batch_lines(const struct batch *batch, size_t index,
                                            unsigned line_shift) {
-    uint64_t address = batch->addresses[index] ^ batch->space;
-    uint64_t last = address + access_extent(batch->infos[index]);
-    uint64_t first = address >> line_shift;
-    return (struct line_span){first, last < address ? 0 : (last >> line_shift) - first};
+    return lines_of_access(batch->addresses[index] ^ batch->space, batch->infos[index], line_shift);
 }
 
 /* Accesses [from, from + count) of a batch, with their share of its instructions. */
 struct batch batch_slice(const struct batch *batch, size_t from, size_t count);
-
-/* The same batch without prefetches and flushes, and with plain writes for streaming stores. The
- * result may point into the two arrays, which must have room for all of the batch's accesses. */
-struct batch batch_without_hints(const struct batch *batch, uint64_t *addresses, uint32_t *infos);
 
 struct consumer {
     bool (*take)(void *context, const struct batch *batch, struct error *error);

@@ -1,5 +1,6 @@
 /* The verb hotspots. It gives a simulation's own counts where there can be any, and otherwise
  * StatStack's estimate. */
+#include "analysis/results/simulated_rows.h"
 #include "cli/analyze/verbs.h"
 
 #include "analysis/attribution/attribution_file.h"
@@ -165,7 +166,8 @@ static bool simulate(struct hotspots_job *self, struct error *error) {
     if ((!self->bytes && !read_sizes(job->arguments, &sizes, error)) ||
         !sim_config_fit_sizes(&job->config, &sizes, error))
         return false;
-    struct attributor *attributor = attributor_new(&job->config, &sizes, self->explains, error);
+    struct attributor *attributor =
+        attributor_new(&job->config, &sizes, self->explains, (struct filter_watcher){0}, error);
     struct consumer consumer = attributor_consumer(attributor);
     job->owners = attributor ? attributor_owners(attributor) : NULL;
     bool ok =

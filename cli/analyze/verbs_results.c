@@ -1,4 +1,5 @@
 /* The verbs that read result folders: curve, compare, report and copies. */
+#include "analysis/results/curve_file.h"
 #include "cli/analyze/verbs.h"
 
 #include "analysis/attribution/attribution_file.h"

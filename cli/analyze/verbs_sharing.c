@@ -97,10 +97,10 @@ static void explain_off_curve(const struct job *job) {
                   format_bytes(last_level(&job->config)->bytes).text);
 }
 
-static void digest(void *context, size_t unused) {
+static void digest(void *context, size_t unused, size_t thread) {
     struct sharing *sharing = context;
     size_t index = sharing->digesting;
-    (void)unused;
+    (void)unused, (void)thread;
     sharing->pending[index].ok = sharer_init(
         &sharing->sharers[index], &sharing->pending[index].profile, sharing->sharers[index].curve,
         (enum sharing_model)sharing->model, &sharing->job->config,

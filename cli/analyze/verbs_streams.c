@@ -1,4 +1,6 @@
 /* The verbs that pass a stream through once: sim, record and trace. */
+#include "analysis/results/curve_file.h"
+#include "analysis/results/simulated_rows.h"
 #include "cli/analyze/verbs.h"
 
 #include "analysis/model/coolsim/coolsim.h"

@@ -1,4 +1,5 @@
 /* pirate-run: measures a program's cache curves. */
+#include "analysis/results/curve_file.h"
 #include "cli/run/summary.h"
 #include "cli/shared/help.h"
 #include "cli/shared/run_request.h"

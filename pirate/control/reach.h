@@ -2,6 +2,7 @@
  * running, and how much of the LLC other work holds. */
 #pragma once
 
+#include "analysis/sim/config.h"
 #include "pirate/control/controller.h"
 
 struct reach {

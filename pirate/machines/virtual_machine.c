@@ -78,7 +78,7 @@ static struct virtual_machine *virtual(struct machine *machine) {
  */
 static uint64_t hash_into_slices(const void *context, uint64_t line) {
     enum { SLICES = 8 };
-    uint64_t sets = ((const struct virtual_machine *)context)->hierarchies[0]->shared.geometry.sets;
+    uint64_t sets = ((const struct virtual_machine *)context)->hierarchies[0]->llc.geometry.sets;
     uint64_t slice_sets = sets / SLICES, slice = line % sets / slice_sets;
     uint64_t hash = random_next(&(struct random){line});
     uint64_t new_slice = hash % 4 ? slice : hash / 4 % 29 % SLICES;
@@ -88,6 +88,12 @@ static uint64_t hash_into_slices(const void *context, uint64_t line) {
 static uint64_t pirate_line(const struct virtual_machine *self, uint64_t index) {
     uint64_t line = address_space(PIRATE_SPACE) / self->config.line_bytes + index;
     return self->options.faults[FAULT_UNEVEN_SLICES] ? hash_into_slices(self, line) : line;
+}
+
+static void flush_line(struct virtual_machine *self, uint64_t index) {
+    struct hierarchy *home = self->hierarchies[self->pirate_home];
+    uint64_t flush = pirate_line(self, index) << LOOKUP_LINE_SHIFT | LOOKUP_FLUSH;
+    hierarchy_run(home, &home->cores[1], self->runner.isa, &flush, 1, NULL);
 }
 
 static void sweep_lines(struct virtual_machine *self, size_t index, uint64_t lines) {
@@ -100,7 +106,7 @@ static void sweep_lines(struct virtual_machine *self, size_t index, uint64_t lin
         for (size_t i = 0; i < count; i++)
             lookups[i] = pirate_line(self, thread->first + thread->next + i) << LOOKUP_LINE_SHIFT;
         uint64_t before = core->counts.fetches;
-        self->runner.kernels.run_hierarchy(home, core, lookups, count);
+        hierarchy_run(home, core, self->runner.isa, lookups, count, NULL);
         /* A prefetcher stays ahead of a sweep that has lost a few lines, but not of one that has
          * lost most. */
         if (self->options.faults[FAULT_UNSEEN_PREFETCH] && !self->scatters &&
@@ -136,7 +142,7 @@ static void resize(struct machine *machine, uint64_t bytes, size_t threads) {
     struct virtual_machine *self = virtual(machine);
     uint64_t lines = bytes / self->config.line_bytes;
     for (uint64_t i = lines; i < self->pirate_lines; i++)
-        hierarchy_flush(self->hierarchies[self->pirate_home], pirate_line(self, i));
+        flush_line(self, i);
     self->pirate_lines = lines;
     for (size_t i = 0; i < self->options.threads; i++) {
         struct virtual_thread *thread = &self->threads[i];
@@ -158,7 +164,7 @@ static uint64_t pirate_fetches(const struct virtual_machine *self, size_t index)
 static void flush_array(void *context, size_t step) {
     struct virtual_machine *self = context;
     for (uint64_t i = 0; i < self->pirate_lines; i += step)
-        hierarchy_flush(self->hierarchies[self->pirate_home], pirate_line(self, i));
+        flush_line(self, i);
 }
 
 static bool count_sweep(void *context, double *counted_per_line, struct error *error) {
@@ -187,12 +193,13 @@ static bool test_counters(struct machine *machine, struct counter_test *test, st
 }
 
 static bool is_cached(const struct virtual_machine *self, size_t core_index, uint64_t line) {
-    const struct core *core = &self->hierarchies[self->pirate_home]->cores[core_index];
-    for (size_t level = core->first_level; level < self->config.level_count; level++) {
-        if (cache_find(core->levels[level], line).found)
+    const struct hierarchy *home = self->hierarchies[self->pirate_home];
+    const struct core *core = &home->cores[core_index];
+    for (size_t level = 0; level < core->level_count; level++) {
+        if (cache_find(&core->levels[level], line).found)
             return true;
     }
-    return false;
+    return cache_find(&home->llc, line).found;
 }
 
 /* A real Pirate samples its lines. This one looks at all of them. */
@@ -336,15 +343,16 @@ static void destroy(struct machine *machine) {
 
 static struct hierarchy *build_hierarchy(const struct virtual_machine *self, struct error *error) {
     const struct sim_config *config = &self->config;
-    struct hierarchy *hierarchy =
-        hierarchy_new(config, level_geometry(last_level(config), config->line_bytes),
-                      1 + self->options.threads + self->options.faults[FAULT_NEIGHBOUR], error);
+    const struct geometry llc = level_geometry(last_level(config), config->line_bytes);
+    struct hierarchy *hierarchy = hierarchy_new(
+        config, &llc, 1 + self->options.threads + self->options.faults[FAULT_NEIGHBOUR], error);
     /* A sweep never hits in an L1, and --pirate-cycles stands for its prefetching. */
     for (size_t i = 1; hierarchy && i < hierarchy->core_count; i++) {
         struct core *core = &hierarchy->cores[i];
-        core->first_level = config->level_count < 2 ? 0 : config->level_count - 2;
-        while (config->levels[core->first_level].inclusion == EXCLUSIVE)
-            core->first_level--;
+        size_t first = config->level_count < 2 ? 0 : config->level_count - 2;
+        while (config->levels[first].inclusion == EXCLUSIVE)
+            first--;
+        core_drop_levels(core, first);
         core->prefetches = false;
     }
     return hierarchy;

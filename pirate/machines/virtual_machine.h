@@ -2,6 +2,7 @@
  * tells the controller only what counters and timers could. */
 #pragma once
 
+#include "analysis/sim/config.h"
 #include "analysis/trace/stream.h"
 #include "pirate/control/machine.h"
 

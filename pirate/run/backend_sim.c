@@ -1,4 +1,5 @@
 /* The sim backend: one traced run of the Target, with every size simulated side by side. */
+#include "analysis/results/simulated_rows.h"
 #include "analysis/sim/machine_file.h"
 #include "analysis/sim/multisize/miss_classes.h"
 #include "common/text.h"
@@ -60,7 +61,8 @@ static bool measure(struct plan *plan, struct measurement *measurement, struct i
     struct traced_run run = {0};
     (void)log;
     struct attributor *attributor =
-        attributor_new(&plan->request->sim, &plan->sizes, plan->request->explains, error);
+        attributor_new(&plan->request->sim, &plan->sizes, plan->request->explains,
+                       sampler_watcher(measurement->sampler), error);
     measurement->ran = attributor &&
                        measurement_trace(measurement, plan, attributor, observer, &run, error) &&
                        curve_from_multisize(&measurement->result.curve, &plan->request->sim,

@@ -32,6 +32,10 @@ bool measurement_prepare(struct measurement *measurement, const struct plan *pla
         return false;
     if (samples_own_profile(plan) && !tracer_is_available(error))
         return fail_within(error, "--statstack");
+    struct sampler_settings sampling = request->sampling;
+    sampling.line_bytes = plan->line_bytes;
+    if (samples_own_profile(plan) && !(measurement->sampler = sampler_new(&sampling, error)))
+        return false;
     measurement->has_profile = request->profile_path != NULL;
     if (request->profile_path &&
         !(profile_load(&measurement->profile, request->profile_path, error) &&
@@ -61,19 +65,13 @@ bool measurement_trace(struct measurement *measurement, const struct plan *plan,
                        struct attributor *attributor, const struct observer *observer,
                        struct traced_run *run, struct error *error) {
     const struct request *request = plan->request;
-    struct sampler_settings sampling = request->sampling;
+    struct sampler *sampler = measurement->sampler;
     struct progress progress = {observer, 0, now_ns() + PROGRESS_PERIOD_NS};
-    struct consumer consumers[3] = {{show_progress, &progress}};
-    size_t count = 1;
-    sampling.line_bytes = plan->line_bytes;
-    struct sampler *sampler = samples_own_profile(plan) ? sampler_new(&sampling, error) : NULL;
-    if (samples_own_profile(plan) && !sampler)
-        return false;
-    if (attributor)
-        consumers[count++] = attributor_consumer(attributor);
-    if (sampler)
-        consumers[count++] = sampler_consumer(sampler);
-    struct trace_options options = {.line_bytes = sampling.line_bytes,
+    const struct consumer consumers[] = {{show_progress, &progress},
+                                         attributor ? attributor_consumer(attributor)
+                                                    : sampler_consumer(sampler)};
+    struct trace_options options = {.line_bytes = plan->line_bytes,
+                                    .puts_off_names = true,
                                     .instruction_refs = request->sim.instruction_refs,
                                     .stretch = &request->stretch,
                                     .work = attributor ? &request->work : NULL,
@@ -83,7 +81,7 @@ bool measurement_trace(struct measurement *measurement, const struct plan *plan,
                                         attributor && request->sim.timing == OUT_OF_ORDER,
                                     .owners = attributor ? attributor_owners(attributor) : NULL};
     struct stream *stream = tracer_open(&request->launch, &options, error);
-    bool ok = stream && stream_feed(stream, consumers, count, error) &&
+    bool ok = stream && stream_feed(stream, consumers, COUNT_OF(consumers), error) &&
               (!attributor ||
                attributor_finish(attributor, &stream->modules, &measurement->attribution, error));
     if (ok) {
@@ -97,7 +95,6 @@ bool measurement_trace(struct measurement *measurement, const struct plan *plan,
         measurement->has_profile = ok && measurement->profile.accesses;
     }
     stream_close(stream);
-    sampler_delete(sampler);
     return ok;
 }
 
@@ -208,6 +205,7 @@ const struct attribution *measurement_attribution(const struct measurement *meas
 }
 
 void measurement_free(struct measurement *measurement) {
+    sampler_delete(measurement->sampler);
     result_free(&measurement->result);
     profile_free(&measurement->profile);
     attribution_free(&measurement->attribution);

@@ -8,7 +8,8 @@
 #include "target_runner/tracer/tracer.h"
 
 struct measurement {
-    struct result result; /* the caller creates `result.run`; measuring adds its "ending" */
+    struct result result;    /* the caller creates `result.run`; measuring adds its "ending" */
+    struct sampler *sampler; /* if the profile is to be made here */
     struct profile profile;
     bool has_profile;
     struct attribution attribution; /* without sizes, unless the backend sees each miss */
@@ -41,8 +42,8 @@ struct traced_run {
     char flaw[sizeof((struct stream *)0)->flaw];
 };
 
-/* Runs the Target under the tracer. Its accesses go to `attributor` unless that is NULL, and into
- * the measurement's profile if one is wanted. */
+/* Runs the Target under the tracer. Its accesses go to `attributor`, which must have the
+ * measurement's sampler as its watcher. If that is NULL, they go to the sampler alone. */
 bool measurement_trace(struct measurement *measurement, const struct plan *plan,
                        struct attributor *attributor, const struct observer *observer,
                        struct traced_run *run, struct error *error);

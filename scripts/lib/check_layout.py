@@ -15,7 +15,7 @@ FOLDERS = """
     analysis/report/compare analysis/report analysis/attribution analysis/scaling
     analysis/model/coolsim analysis/model/sharing analysis/model/mrc
     analysis/model/profile analysis/model/footprint
-    analysis/results analysis/sim/multisize analysis/sim/levels analysis/sim/timing analysis/sim
+    analysis/results analysis/sim/multisize analysis/sim/llc analysis/sim/timing analysis/sim/walks analysis/sim analysis/sim/policies
     analysis/model/stack analysis/symbols analysis/trace/formats analysis/trace
     common
 """.split()

@@ -139,7 +139,7 @@ struct channel_slot {
     uint32_t mark;
     uint32_t site_count; /* how many of `locations` were filled when the slot was published */
     uint32_t thread;     /* counted from 0, in the order in which they were made */
-    uint8_t has_links, has_hints; /* as in struct batch */
+    uint8_t has_links;   /* as in struct batch */
     uint8_t is_outside_region;
     uint8_t helps_region; /* it is outside, but a thread inside has started or woken this one */
     /* The process may have learnt something from another since its last slot: it made a system

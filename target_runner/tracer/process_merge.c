@@ -19,6 +19,7 @@ enum { SLOTS_BETWEEN_POLLS = 256, SLOTS_PER_TURN = 16, MOST_SLOTS_BETWEEN_LOOKS 
 bool process_merge_init(struct process_merge *self, const struct trace_options *options,
                         struct error *error) {
     self->keeps_order = options->cores == 1;
+    self->puts_off_names = options->puts_off_names;
     self->horizon = self->keeps_order ? NO_HORIZON : 0;
     self->finder.owners = options->owners;
     self->finder.modules = &self->set.stream->modules;
@@ -215,8 +216,11 @@ static bool read_slot(struct process_merge *self, struct traced_process *process
     struct batch batch;
     if (!process_take(process, &batch, &slot, error) ||
         (!process->pages && !settle_in(self, process, &slot, error)) ||
-        (self->finder.owners && !find_owners(&self->finder, process, &slot, &batch, error)) ||
-        !page_table_rename(process->pages, &batch, self->names, error))
+        (self->finder.owners && !find_owners(&self->finder, process, &slot, &batch, error)))
+        return false;
+    page_table_attach(process->pages, &batch);
+    /* A mark changes the pages before the batch goes out, so their names cannot wait. */
+    if ((slot.mark || !self->puts_off_names) && !batch_name_pages(&batch, self->names, error))
         return false;
     self->slots++;
     self->set.stream->threads.instructions += batch.instructions;

@@ -25,6 +25,7 @@ struct process_merge {
     struct process_set set;
     struct merge *merge;
     struct shared_pages *pages;
+    bool puts_off_names;
     bool keeps_order; /* slots go out in the order in which they are read */
     uint64_t turn_owner,
         turn_end; /* then: a process's number, and the `slots` at which its turn ends */

@@ -122,7 +122,6 @@ bool process_take(struct traced_process *process, struct batch *batch, struct ch
         .addresses = &process->channel->addresses[index * CHANNEL_SLOT_ACCESSES],
         .infos = &process->channel->infos[index * CHANNEL_SLOT_ACCESSES],
         .links = slot->has_links ? &process->channel->links[index * CHANNEL_SLOT_ACCESSES] : NULL,
-        .has_hints = slot->has_hints != 0,
         .thread = process->number << 32 | slot->thread,
         .instructions = slot->instructions,
         .locations = process->locations,

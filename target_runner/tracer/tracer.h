@@ -17,6 +17,7 @@ struct trace_options {
                      took */
     bool places_pages;     /* the machine does, at random (page_layout.h) */
     bool for_out_of_order; /* batches have links and hints */
+    bool puts_off_names;   /* batches may have `names`, which only the filter knows how to use */
     struct owners *owners; /* if not NULL, batches have owners, which are added here */
 };
 

@@ -9,6 +9,8 @@
 #pragma once
 
 #include "analysis/results/curve.h"
+#include "analysis/sim/config.h"
+#include "analysis/trace/stream.h"
 
 struct coolsim;
 

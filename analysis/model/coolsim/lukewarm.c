@@ -163,9 +163,9 @@ static bool arrive(struct lukewarm *lukewarm, struct line_request *request, bool
 
 /* Puts a line that missed into a cache. If the set was full, the miss is certain, so it is tallied
  * as a conflict, and any doubt about it is cancelled for this cache. */
-static bool fill(struct lukewarm *lukewarm, size_t cache, struct place place,
+static bool fill(struct lukewarm *lukewarm, size_t cache, struct cache_search search,
                  const struct line_request *request, struct error *error) {
-    bool set_was_full = cache_fill(&lukewarm->caches[cache], place, request->line, 0) != 0;
+    bool set_was_full = cache_fill(&lukewarm->caches[cache], &search, 0) != 0;
     double in_doubt = request->in_doubt;
     if (!set_was_full || !request->tally)
         return true;
@@ -185,14 +185,14 @@ static bool pass_on(struct lukewarm *lukewarm, struct line_request request, stru
 static bool serve(struct lukewarm *lukewarm, struct line_request request, size_t missed_already,
                   size_t *depth, struct error *error) {
     for (*depth = 0; *depth < lukewarm->private_count; ++*depth) {
-        struct place place = cache_find(&lukewarm->caches[*depth], request.line);
-        if (place.found) {
-            cache_hit(&lukewarm->caches[*depth], place, 0);
+        struct cache_search search = cache_find(&lukewarm->caches[*depth], request.line);
+        if (search.found) {
+            cache_hit(&lukewarm->caches[*depth], search, 0);
             return true;
         }
         request.cost.misses = *depth >= missed_already;
         if ((!*depth && !arrive(lukewarm, &request, false, error)) ||
-            !fill(lukewarm, *depth, place, &request, error))
+            !fill(lukewarm, *depth, search, &request, error))
             return false;
     }
     uint64_t lines[PREFETCH_DEPTH];
@@ -231,9 +231,9 @@ bool lukewarm_take(struct lukewarm *lukewarm, const struct batch *batch,
 }
 
 static void forget(struct cache *cache, uint64_t line) {
-    struct place place = cache_find(cache, line);
-    if (place.found)
-        cache_remove(cache, place);
+    struct cache_search search = cache_find(cache, line);
+    if (search.found)
+        cache_remove(cache, search);
 }
 
 static uint32_t *class_of(struct lukewarm *lukewarm, const struct cache *cache, uint64_t line) {
@@ -256,10 +256,10 @@ static bool find_conflicts(struct lukewarm *lukewarm, size_t index, struct error
         const struct line_request *request = &lukewarm->for_last_level.items[i];
         if (*class_of(lukewarm, cache, request->line) <= ways)
             continue;
-        struct place place = cache_find(cache, request->line);
-        if (place.found && request->is_demand)
-            cache_hit(cache, place, 0);
-        else if (!place.found && !fill(lukewarm, index, place, request, error))
+        struct cache_search search = cache_find(cache, request->line);
+        if (search.found && request->is_demand)
+            cache_hit(cache, search, 0);
+        else if (!search.found && !fill(lukewarm, index, search, request, error))
             return false;
     }
     for (size_t i = 0; may_conflict && i < lukewarm->lines.count; i++) {

@@ -1,6 +1,7 @@
 #include "analysis/model/coolsim/sampled_rows.h"
 
 #include "analysis/model/coolsim/first_uses.h"
+#include "analysis/results/simulated_rows.h"
 #include "common/text.h"
 
 enum { FEWEST_EXCERPTS = 30, FEWEST_NEW_LINES = 64, MOST_CACHES = MAX_LEVELS + MAX_SIZES };

@@ -101,11 +101,11 @@ static bool close_upper_intervals(struct footprint_meter *meter, bool all, struc
     return true;
 }
 
-static void serve_block(void *context, size_t unused) {
+static void serve_block(void *context, size_t unused, size_t thread) {
     struct footprint_meter *meter = context;
     const struct footprint_block *block = meter->serving;
     struct scale *second = &meter->scales[1];
-    (void)unused;
+    (void)unused, (void)thread;
     for (size_t done = 0, next = 0; second->now < block->end && !meter->serving_failed;
          done = next) {
         int64_t end =

@@ -14,13 +14,15 @@
  */
 #pragma once
 
-#include "analysis/sim/kernels.h"
+#include "analysis/trace/lookup.h"
+#include "common/isa.h"
 
 enum {
     LEAST_CONDENSED_RESOLUTION = 256,
     CONDENSER_BITS = 11,
     MOST_PIECE_LINES = 1024,
-    MOST_PIECE_LOOKUPS = 4096 + EXPAND_HEADROOM,
+    ENOUGH_PIECE_LOOKUPS = 4096,
+    MOST_PIECE_LOOKUPS = ENOUGH_PIECE_LOOKUPS + MAX_LINES_PER_ACCESS,
 };
 
 /* Zero the struct, and then set `line_shift` and `resolution`; the rest is working space. A
@@ -30,8 +32,8 @@ struct condenser {
     uint64_t resolution; /* in lines; at least LEAST_CONDENSED_RESOLUTION */
 
     /* A lookup for each line that the accesses touch, and the index of its access in the batch. */
-    uint64_t lookups[MOST_PIECE_LOOKUPS + LOOKUPS_OVERRUN],
-        origins[MOST_PIECE_LOOKUPS + LOOKUPS_OVERRUN];
+    uint64_t lookups[MOST_PIECE_LOOKUPS + MOST_LANES];
+    uint32_t origins[MOST_PIECE_LOOKUPS];
     /* A direct-mapped table of the lines that the piece has used. The low CONDENSER_BITS of the
      * line number choose the entry, which therefore need not store them:
      *
@@ -51,7 +53,7 @@ struct condenser {
      *   |    0    | displaced line's last use     | time of the first use |
      *   +---------+-------------------------------+-----------------------+
      */
-    uint64_t firsts[MOST_PIECE_LINES + LOOKUPS_OVERRUN];
+    uint64_t firsts[MOST_PIECE_LINES + 2 * MOST_LANES];
     /* Bit t % 64 of word t / 64 is set if the lookup at time t is a last use. */
     uint64_t last_uses[MOST_PIECE_LOOKUPS / 64 + 1];
     /* The condensed batch. */

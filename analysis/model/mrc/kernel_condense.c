@@ -14,7 +14,8 @@ _Static_assert(STEP + MAX_LINES_PER_ACCESS < LEAST_CONDENSED_RESOLUTION,
                "a piece has room for a step");
 
 struct piece {
-    const uint64_t *lookups, *origins;
+    const uint64_t *lookups;
+    const uint32_t *origins;
     size_t count, first_count;
 };
 
@@ -105,13 +106,10 @@ static struct piece take_piece(struct condenser *condenser, size_t from, size_t 
 
 bool FOR_ISA(condense)(struct condenser *condenser, const struct batch *batch, struct consumer next,
                        struct error *error) {
-    struct repeat_filter keep_all = {0};
     for (size_t done = 0; done < batch->count;) {
-        struct batch rest = batch_slice(batch, done, batch->count - done);
-        struct lookups lookups = {.items = condenser->lookups,
-                                  .capacity = MOST_PIECE_LOOKUPS,
-                                  .origins = condenser->origins};
-        done += FOR_ISA(expand)(&rest, condenser->line_shift, &keep_all, done, &lookups);
+        struct lookups lookups = {condenser->lookups, condenser->origins, 0};
+        done = lookups_add_batch(&lookups, ENOUGH_PIECE_LOOKUPS, batch, done, condenser->line_shift,
+                                 0);
         for (size_t from = 0; from < lookups.count;) {
             struct piece piece = take_piece(condenser, from, lookups.count);
             struct batch shorter = {

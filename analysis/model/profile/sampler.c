@@ -1,13 +1,12 @@
 #include "analysis/model/profile/sampler.h"
 
-#include "analysis/model/profile/sampler_filter.h"
 #include "analysis/model/stack/site_numbers.h"
 #include "common/numbers.h"
 #include "common/random.h"
 
 #include <string.h>
 
-enum { PAGE_LINES = 64, MOST_SEEN_PAGES = 3 << 16, PLENTY = 150000 };
+enum { PAGE_LINES = 64, MOST_SEEN_PAGES = 3 << 16, PLENTY = 150000, QUIET_BITS = 18 };
 
 #define CHEAP_RATE (1.0 / 256)
 
@@ -26,8 +25,11 @@ enum { PAGE_LINES = 64, MOST_SEEN_PAGES = 3 << 16, PLENTY = 150000 };
 struct sampler {
     struct sampler_settings settings;
     unsigned line_shift;
-    quiet_kernel *skip_quiet;
-    uint64_t *quiet; /* the table of sampler_filter.h */
+    struct filter *filter; /* for sampler_consumer */
+    /* An access must be examined only if its line is new or watched. Other lines are "quiet", and
+     * this direct-mapped table holds some that are known to be. An entry is the complement of its
+     * line number, so that a zeroed table is empty. */
+    uint64_t *quiet;
     struct profile profile;
     struct random random;
 
@@ -44,9 +46,6 @@ struct sampler {
      * its lines stands for 2^seen_shift lines. */
     struct map seen;
     unsigned seen_shift;
-    /* For a batch that had hints. The filter reads whole vectors, past the end. */
-    uint64_t plain_addresses[BATCH_MAX_ACCESSES + 8];
-    uint32_t plain_infos[BATCH_MAX_ACCESSES + 8];
 };
 
 struct sampler_settings sampler_defaults(void) {
@@ -76,13 +75,18 @@ struct sampler *sampler_new(const struct sampler_settings *settings, struct erro
     *sampler = (struct sampler){
         .settings = *settings,
         .line_shift = log2_u64(settings->line_bytes),
-        .skip_quiet = KERNEL_FOR_ISA(skip_quiet, isa_best()),
-        .quiet = allocate(QUIET_ENTRIES, sizeof *sampler->quiet, error),
+        .quiet = allocate(1 << QUIET_BITS, sizeof *sampler->quiet, error),
         .profile = {.line_bytes = settings->line_bytes, .hibernation = settings->hibernation},
         .random = {settings->seed},
         .rate = settings->first_rate,
         .window_end = settings->window};
-    if (sampler->quiet && array_push(&sampler->profile.sites, (struct profile_site){0}, error) &&
+    sampler->filter = filter_new((struct filter_rules){.line_shift = sampler->line_shift,
+                                                       .sets = MAX_FILTER_CLASSES,
+                                                       .isa = isa_best(),
+                                                       .watcher = sampler_watcher(sampler)},
+                                 error);
+    if (sampler->filter && sampler->quiet &&
+        array_push(&sampler->profile.sites, (struct profile_site){0}, error) &&
         array_reserve(&sampler->profile.samples,
                       min_u64(settings->most_samples, 1 << 20) + ACCESS_MAX_BYTES, error))
         return sampler;
@@ -93,6 +97,7 @@ struct sampler *sampler_new(const struct sampler_settings *settings, struct erro
 void sampler_delete(struct sampler *sampler) {
     if (!sampler)
         return;
+    free(sampler->filter);
     free(sampler->quiet);
     profile_free(&sampler->profile);
     map_free(&sampler->watched);
@@ -228,9 +233,16 @@ static void tell_neighbour(struct sampler *sampler, uint64_t line, uint64_t flag
         *watch |= flag;
 }
 
+/* Neighbouring lines get neighbouring entries, and the high bits are mixed in so that lines a large
+ * power of two apart seldom collide. */
+static uint64_t *quiet_entry(const struct sampler *sampler, uint64_t line) {
+    return &sampler->quiet[(line + (line >> QUIET_BITS << 9) + (line >> (QUIET_BITS + 6) << 4)) %
+                           (1 << QUIET_BITS)];
+}
+
 /* Samples an access: adds a sample and a watch for each of its lines. */
-static bool begin_watches(struct sampler *sampler, struct line_span span, uint64_t time,
-                          uint32_t site, struct error *error) {
+static bool begin_watches(struct sampler *sampler, struct filter *filter, struct line_span span,
+                          uint64_t time, uint32_t site, struct error *error) {
     struct profile *profile = &sampler->profile;
     for (uint64_t line = span.first; line <= span.first + span.more; line++) {
         uint64_t *watch = map_add(&sampler->watched, line, error);
@@ -244,8 +256,10 @@ static bool begin_watches(struct sampler *sampler, struct line_span span, uint64
     }
     /* The watched lines are no longer quiet. Their two neighbours leave the table too, so that the
      * next use of either takes the slow path and sets the flag in the watch. */
-    for (uint64_t line = span.first - 1; line != span.first + span.more + 2; line++)
-        sampler->quiet[QUIET_INDEX(line)] = 0;
+    for (uint64_t line = span.first - 1; line != span.first + span.more + 2; line++) {
+        *quiet_entry(sampler, line) = 0;
+        filter_forget(filter, line);
+    }
     /* Sampling at a high rate slows the program, so a high rate is halved at fewer samples. */
     uint64_t most = sampler->settings.most_samples;
     if (profile->samples.count >
@@ -258,17 +272,16 @@ static bool begin_watches(struct sampler *sampler, struct line_span span, uint64
 
 /* The slow path for one access: ends the watches on its lines, notes the lines that are new, and
  * samples the access if a sample is due. */
-static bool examine(struct sampler *sampler, const struct batch *batch, size_t index,
-                    struct error *error) {
+static bool examine(struct sampler *sampler, struct filter *filter, struct line_span span,
+                    uint64_t location, uint64_t time, struct error *error) {
     struct profile *profile = &sampler->profile;
-    struct line_span span = batch_lines(batch, index, sampler->line_shift);
-    uint64_t time = profile->accesses + index, cold_weight = 0;
+    uint64_t cold_weight = 0;
     uint32_t site;
     bool was_quiet = true;
-    if (!find_site(sampler, batch_location(batch, index), &site, error))
+    if (!find_site(sampler, location, &site, error))
         return false;
     for (uint64_t line = span.first; line <= span.first + span.more; line++) {
-        uint64_t *quiet = &sampler->quiet[QUIET_INDEX(line)];
+        uint64_t *quiet = quiet_entry(sampler, line);
         if (*quiet != ~line && !end_watch(sampler, span, line, time, site) &&
             !note_touch(sampler, line, &cold_weight, error))
             return false;
@@ -281,28 +294,69 @@ static bool examine(struct sampler *sampler, const struct batch *batch, size_t i
     }
     profile->sites.items[site].cold_misses += cold_weight;
     profile->cold_misses[time >> profile->cold_shift] += cold_weight;
-    return time != sampler->next_time || begin_watches(sampler, span, time, site, error);
+    return time != sampler->next_time || begin_watches(sampler, filter, span, time, site, error);
 }
 
-static bool take(void *context, const struct batch *given, struct error *error) {
+static uint64_t next_stop(void *context) {
+    const struct sampler *sampler = context;
+    return sampler->next_time - sampler->profile.accesses + 1;
+}
+
+/* The index of the first lookup from `i` on that is not a plain one for a quiet line, or `end`. */
+static size_t skip_quiet(const struct sampler *sampler, const uint64_t *lookups, size_t i,
+                         size_t end, uint64_t mark) {
+    for (; i < end; i++) {
+        uint64_t line = lookup_line(lookups[i] & ~mark);
+        if ((*quiet_entry(sampler, line) ^ ~line) | (lookups[i] & LOOKUP_HINT))
+            break;
+    }
+    return i;
+}
+
+/* An access that the filter drops repeats a line that is neither new nor watched, since
+ * begin_watches makes the filter forget those. So the sampler misses nothing. */
+static bool take_passed(void *context, struct filter *filter, const struct batch *part,
+                        size_t first, const struct lookups *passed, struct error *error) {
     struct sampler *sampler = context;
     struct profile *profile = &sampler->profile;
-    if (given->warming)
-        return true;
-    const struct batch plain = batch_without_hints(given, sampler->plain_addresses,
-                                                   sampler->plain_infos),
-                       *batch = &plain;
-    cover_time(profile, profile->accesses + batch->count);
-    for (size_t i = 0; i < batch->count; i++) {
-        size_t due = min_u64(sampler->next_time - profile->accesses, batch->count);
-        /* The kernel works in whole vectors, so let it run past the sample that is due. */
-        i = min_u64(due, sampler->skip_quiet(batch, i, min_u64(due + 7, batch->count),
-                                             sampler->line_shift, sampler->quiet));
-        if (i < batch->count && !examine(sampler, batch, i, error))
+    const uint64_t *lookups = passed->items, mark = filter->instruction_mark;
+    uint64_t start = profile->accesses; /* less the prefetches and flushes, which take no time */
+    cover_time(profile, start + part->count);
+    for (size_t i = 0; i < passed->count; i++) {
+        /* The last access is always examined, since a sample may be due. */
+        i = skip_quiet(sampler, lookups, i, passed->count - 1, mark);
+        if (!lookup_is_access(lookups[i])) {
+            start--;
+            continue;
+        }
+        while (lookup_continues(lookups[i]))
+            i--;
+        size_t index = passed->accesses[i] - first;
+        struct line_span span = {lookup_line(lookups[i] & ~mark), 0};
+        for (; i + 1 < passed->count && lookup_continues(lookups[i + 1]); i++)
+            span.more++;
+        if (!examine(sampler, filter, span, batch_location(part, index), start + index, error))
             return false;
     }
-    profile->accesses += batch->count;
-    profile->instructions += batch->instructions;
+    profile->accesses = start + part->count;
+    profile->instructions += part->instructions;
+    return true;
+}
+
+struct filter_watcher sampler_watcher(struct sampler *sampler) {
+    return (struct filter_watcher){next_stop, sampler ? take_passed : NULL, sampler};
+}
+
+static bool take(void *context, const struct batch *batch, struct error *error) {
+    const struct sampler *sampler = context;
+    if (batch->warming)
+        return true;
+    struct batch rest = *batch, piece;
+    do {
+        if (!filter_take(sampler->filter, &rest, SIZE_MAX, &(struct site_sums){0}, &piece, error))
+            return false;
+        rest = batch_slice(&rest, piece.count, rest.count - piece.count);
+    } while (rest.count);
     return true;
 }
 

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "analysis/model/profile/profile.h"
+#include "analysis/trace/filter.h"
 
 struct sampler_settings {
     uint64_t line_bytes;
@@ -24,8 +25,10 @@ struct sampler_settings sampler_defaults(void);
 struct sampler *sampler_new(const struct sampler_settings *settings, struct error *error);
 void sampler_delete(struct sampler *sampler);
 
-/* The consumer ignores batches that are `warming`. */
+/* A sampler gets its accesses in one of two ways: as a consumer, or by watching the filter of a
+ * simulation with the same line size. It ignores batches that are `warming`. */
 struct consumer sampler_consumer(struct sampler *sampler);
+struct filter_watcher sampler_watcher(struct sampler *sampler); /* nobody, for NULL */
 
 /* Makes the sampler take only 2^-thinning of its usual samples from now on. Such a sample has a
  * sample_weight above 1. statstack_distances allows for that, but the curves, the hotspots and the

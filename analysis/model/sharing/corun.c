@@ -64,7 +64,7 @@ static void end_run(struct corun *corun, size_t index) {
 
 /* Counts the lines that each program holds in the LLC now, towards its mean occupancy. */
 static void take_census(struct corun *corun) {
-    const struct cache *llc = &corun->hierarchy->shared;
+    const struct cache *llc = &corun->hierarchy->llc;
     for (size_t i = 0; i < llc->geometry.sets * llc->stride; i++) {
         uint64_t address = (llc->tags[i] >> TAG_LINE_SHIFT) * corun->config->line_bytes;
         int owner = space_table_owner(&corun->spaces, address);
@@ -75,7 +75,7 @@ static void take_census(struct corun *corun) {
 }
 
 static bool interleave(struct corun *corun, struct error *error) {
-    const struct cache *llc = &corun->hierarchy->shared;
+    const struct cache *llc = &corun->hierarchy->llc;
     double census_cycles = 16 * (double)(llc->geometry.sets * llc->stride);
     for (size_t unfinished = corun->count; unfinished;) {
         size_t next = 0;
@@ -129,7 +129,8 @@ bool corun_simulate(const struct sim_config *config, size_t count, struct corun_
     corun->config = config;
     corun->source = source;
     corun->count = count;
-    corun->hierarchy = hierarchy_new(config, resized_geometry(config, size.bytes[0]), count, error);
+    const struct geometry llc = resized_geometry(config, size.bytes[0]);
+    corun->hierarchy = hierarchy_new(config, &llc, count, error);
     bool ok = corun->hierarchy != NULL;
     for (size_t i = 0; ok && i < count; i++) {
         runner_init(&corun->programs[i].runner, config, corun->hierarchy, i, &corun->spaces);

@@ -55,12 +55,12 @@ void classifier_delete(struct classifier *self) {
 }
 
 static uint8_t fit_in_cache(struct cache *cache, uint64_t line) {
-    struct place place = cache_find(cache, line);
-    if (place.found)
-        cache_hit(cache, place, 0);
+    struct cache_search search = cache_find(cache, line);
+    if (search.found)
+        cache_hit(cache, search, 0);
     else
-        cache_fill(cache, place, line, 0);
-    return !place.found;
+        cache_fill(cache, &search, 0);
+    return !search.found;
 }
 
 static uint8_t fit_of_distance(const struct classifier *self, uint64_t distance) {

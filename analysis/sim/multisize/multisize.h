@@ -2,8 +2,7 @@
 #pragma once
 
 #include "analysis/sim/config.h"
-#include "analysis/trace/stream.h"
-#include "common/isa.h"
+#include "analysis/trace/filter.h"
 
 struct multisize;
 
@@ -11,17 +10,14 @@ struct multisize;
 enum { MOST_PERIODS = 128, NO_LABEL = 0 };
 
 /* A caller may give the accesses that can miss a number, their label, and then learns the misses of
- * each label. `label` sets labels[i] for access indexes[i] of the batch, and returns a number that
- * is above every label so far. It is called in the stream's order, in the caller's thread, and for
- * at least the accesses that leave the private caches. An access of several lines may be listed
- * once for each. */
+ * each label. `label` replaces each item, the index of an access of the batch, by its label, and
+ * returns a number that is above every label so far. It is called in the stream's order, in the
+ * caller's thread, and for at least the accesses that leave the private caches. An access of
+ * several lines may be listed once for each. */
 struct labeller {
-    size_t (*label)(void *context, const struct batch *batch, const uint64_t *indexes, size_t count,
-                    uint32_t *labels);
+    size_t (*label)(void *context, const struct batch *batch, uint32_t *items, size_t count);
     void *context;
 };
-
-enum { MOST_LABELLED_AT_ONCE = BATCH_MAX_ACCESSES };
 
 /* A miss is cold if its line was never used before, or if the program itself flushed it. Otherwise
  * it is a conflict miss if a fully associative LRU cache of the same size would have had the line,
@@ -33,8 +29,9 @@ struct multisize_options {
     enum isa isa;
     bool uses_general_engine; /* even where a faster one would do */
 
-    struct labeller labeller; /* optional */
-    bool classes_misses;      /* the sizes must then pass classifier_check_sizes */
+    struct labeller labeller;      /* optional */
+    struct filter_watcher watcher; /* optional */
+    bool classes_misses;           /* the sizes must then pass classifier_check_sizes */
 };
 
 /* The fastest, unless PIRATE_ISA or PIRATE_ENGINE=general in the environment say otherwise. */
@@ -44,34 +41,38 @@ struct multisize_options multisize_defaults(void);
  * copied. */
 struct multisize *multisize_new(const struct sim_config *config, const struct sizes *sizes,
                                 struct multisize_options options, struct error *error);
-void multisize_delete(struct multisize *multisize);
+void multisize_delete(struct multisize *self);
 
-/* The consumer through which the simulation gets its batches. Only with out-of-order timing may
- * they have hints. Batches that only warm the caches may come at any time. */
-struct consumer multisize_consumer(struct multisize *multisize);
+/* Only with out-of-order timing may a batch have hints. Batches that only warm the caches may come
+ * at any time. Unless the counter's `items` are NULL, the batch's accesses are added to it. */
+bool multisize_take(struct multisize *self, const struct batch *batch, struct site_counter counter,
+                    struct error *error);
+
+/* The same without a counter. */
+struct consumer multisize_consumer(struct multisize *self);
 
 /* Waits until all batches so far have been simulated. Fails if memory ran out meanwhile. */
-bool multisize_finish(struct multisize *multisize, struct error *error);
+bool multisize_finish(struct multisize *self, struct error *error);
 
 /* The functions below wait too. They leave out the batches that only warmed the caches. */
 
-struct sim_counts multisize_counts(struct multisize *multisize, size_t size_index);
+struct sim_counts multisize_counts(struct multisize *self, size_t size_index);
 
 /* The cycles of all cores, by the config's timing model. */
-double multisize_cycles(struct multisize *multisize, size_t size_index);
+double multisize_cycles(struct multisize *self, size_t size_index);
 
 /* The cycles that pass from the first batch to the last. They are fewer than the cycles of all
  * cores if several cores were busy at once. */
-double multisize_elapsed_cycles(struct multisize *multisize, size_t size_index);
+double multisize_elapsed_cycles(struct multisize *self, size_t size_index);
 
 /* Call this one only after multisize_finish. A class other than ALL_MISSES needs `classes_misses`.
  */
-uint64_t multisize_label_misses(const struct multisize *multisize, size_t size_index,
-                                uint32_t label, enum miss_class kind);
+uint64_t multisize_label_misses(const struct multisize *self, size_t size_index, uint32_t label,
+                                enum miss_class kind);
 
 /* The accesses and the misses in each period. */
 struct periods {
     size_t count;
     uint64_t accesses[MOST_PERIODS], misses[MOST_PERIODS];
 };
-struct periods multisize_periods(struct multisize *multisize, size_t size_index);
+struct periods multisize_periods(struct multisize *self, size_t size_index);

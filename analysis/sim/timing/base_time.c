@@ -4,8 +4,6 @@
 #include "common/isa.h"
 #include "common/numbers.h"
 
-#include <string.h>
-
 enum {
     /* A sample is a run of accesses. Its first ones only warm the core's model. */
     WARM_ACCESSES = 512,
@@ -17,12 +15,14 @@ enum {
     MOST_REMEMBERED = 255, /* an instruction's mean delay is over about this many executions */
     MISPREDICT_MEMORY = 64,
     SITE_BITS = 14,
-    /* Delays are whole numbers, so that their sum does not depend on where a batch is cut. */
-    MOST_DELAY = 1 << 28,
-    DROPPED_DELAY_BITS = 10,
+    /* Delays are whole numbers, so that their sum does not depend on where a batch is cut. A mean
+     * needs more bits than a sum has room for. */
+    MOST_DELAY = (1 << 28) - 1,
+    DROPPED_DELAY_BITS = 9,
 };
 
-_Static_assert(((uint64_t)MOST_DELAY * BATCH_MAX_ACCESSES >> DROPPED_DELAY_BITS) <= UINT32_MAX,
+_Static_assert(TIMED_SITES == 1 << SITE_BITS, "a site has a timer");
+_Static_assert((uint64_t)(MOST_DELAY >> DROPPED_DELAY_BITS) * BATCH_MAX_ACCESSES <= UINT32_MAX,
                "a batch's delays fit in base_times");
 
 /* What the samples say of an instruction. */
@@ -35,8 +35,9 @@ struct site_cost {
 /* In a large program several instructions share one of these, and get their common mean. */
 struct timed_site {
     struct site_cost costs[2]; /* when it hits the first level, and when it misses */
-    uint64_t executions;
-    uint64_t next_start; /* the execution that starts a sample; 0 until the first execution */
+    /* The execution that starts a sample, which the site's timer counts down to. It is 0 until the
+     * first execution. */
+    uint64_t next_start;
 };
 
 struct timed_core {
@@ -44,7 +45,8 @@ struct timed_core {
     uint64_t sample_left, warm_left; /* in accesses */
     struct site_cost *last_sampled;  /* of the access before, unless that was not in the sample */
     struct core_model model;
-    struct timed_site sites[1 << SITE_BITS];
+    struct timed_site sites[TIMED_SITES];
+    struct site_timer timers[TIMED_SITES];
 };
 
 struct base_time {
@@ -54,12 +56,13 @@ struct base_time {
     struct path_predictor
         predictor; /* the cores share it, since each has only samples to learn from */
 
-    /* The current batch. */
-    const struct batch *batch;
-    size_t passed;
-    uint64_t delay;
-    uint8_t missed[BATCH_MAX_ACCESSES], mispredict_rates[BATCH_MAX_ACCESSES];
+    /* Of the current batch. */
+    struct timed_core *core;
+    bool has_lasting_sites;
+    double ticks_per_access;
+    /* Of the current piece. */
     uint32_t delays[BATCH_MAX_ACCESSES];
+    struct timed_miss misses[BATCH_MAX_ACCESSES + 3];
 };
 
 struct base_time *base_time_new(const struct sim_config *config, struct error *error) {
@@ -90,31 +93,27 @@ static bool add_core(struct base_time *self, size_t number, struct error *error)
     return core_model_init(&core->model, self->config, &self->predictor, error);
 }
 
-bool base_time_begin(struct base_time *self, const struct batch *batch, struct base_times *times,
-                     struct error *error) {
-    self->batch = batch;
-    self->passed = self->delay = 0;
-    memset(self->missed, 0, batch->count);
-    *times = (struct base_times){
-        .delays = self->delays,
-        .mispredict_rates = self->mispredict_rates,
-        .cycles_per_access = (double)batch_ticks(batch) / (double)max_u64(batch->count, 1) /
-                             self->config->out_of_order.width,
-        .cycles_per_delay = (1 << DROPPED_DELAY_BITS) / self->delays_per_cycle};
-    return self->cores[batch->core] || add_core(self, batch->core, error);
+bool base_time_begin(struct base_time *self, const struct batch *batch, struct error *error) {
+    if (!self->cores[batch->core] && !add_core(self, batch->core, error))
+        return false;
+    self->core = self->cores[batch->core];
+    self->has_lasting_sites = batch->site_table != 0;
+    self->ticks_per_access = (double)batch_ticks(batch) / (double)max_u64(batch->count, 1);
+    return true;
 }
 
-void base_time_note_misses(struct base_time *self, const uint64_t *indexes, size_t count) {
-    for (size_t i = 0; i < count; i++)
-        self->missed[indexes[i]] = 1;
+size_t base_time_prepare(struct base_time *self, struct site_sums *sums) {
+    const uint64_t sample_left = self->core->sample_left;
+    sums->timers = self->has_lasting_sites && !sample_left ? self->core->timers : NULL;
+    sums->delays = self->delays;
+    return self->has_lasting_sites && sample_left ? sample_left : SIZE_MAX;
 }
 
 /* A trace's sites do not last from batch to batch, so its instructions go by their locations. */
-ALWAYS_INLINE struct timed_site *site_of(struct timed_core *core, const struct batch *batch,
-                                         size_t index, bool has_lasting_sites) {
-    return &core->sites[has_lasting_sites
-                            ? batch->infos[index] >> ACCESS_SITE_SHIFT & ((1 << SITE_BITS) - 1)
-                            : spread_bits(batch_location(batch, index)) >> (64 - SITE_BITS)];
+static inline size_t site_of(const struct base_time *self, const struct batch *piece,
+                             size_t index) {
+    return self->has_lasting_sites ? (piece->infos[index] >> ACCESS_SITE_SHIFT) % TIMED_SITES
+                                   : spread_bits(batch_location(piece, index)) >> (64 - SITE_BITS);
 }
 
 /* Samples start at certain executions of each instruction, not at certain times. So the same work
@@ -124,51 +123,31 @@ ALWAYS_INLINE struct timed_site *site_of(struct timed_core *core, const struct b
  * An instruction's executions are divided into gaps, with one start at a random place in each. The
  * gaps grow with the square root of its executions, so new code is sampled soon. Known code may
  * change its behaviour, so they also stay short beside the time for which the core has run. */
-static uint64_t next_start(const struct timed_core *core, const struct timed_site *site,
-                           uint64_t location) {
-    unsigned by_site = (log2_u64(site->executions | 1) + 2 * FIRST_GAP_BITS) / 2,
+static uint64_t next_start(const struct timed_core *core, uint64_t executions, uint64_t location) {
+    unsigned by_site = (log2_u64(executions | 1) + 2 * FIRST_GAP_BITS) / 2,
              by_age = log2_u64(max_u64(core->accesses / SAMPLES_PER_AGE, SAMPLE_ACCESSES));
     uint64_t gap = UINT64_C(1) << min_u64(min_u64(by_site, by_age), LONGEST_GAP_BITS);
-    for (uint64_t first = site->executions / gap * gap;; first += gap) {
+    for (uint64_t first = executions / gap * gap;; first += gap) {
         uint64_t start =
             first + 1 +
             random_below(&(struct random){spread_bits(location_offset(location)) + first}, gap);
-        if (start > site->executions)
+        if (start > executions)
             return start;
     }
 }
 
-/* Call it when an instruction has reached its `next_start`. A sample that is under way only gets
- * longer. */
-static void reach_start(struct timed_core *core, struct timed_site *site, uint64_t location) {
+/* Call it when an instruction's timer has run out. A sample that is under way only gets longer. */
+static void reach_start(struct timed_core *core, size_t number, uint64_t location) {
+    struct timed_site *site = &core->sites[number];
+    const uint64_t executions = max_u64(site->next_start, 1);
     if (site->next_start && !core->sample_left) {
         core->warm_left = WARM_ACCESSES;
         core->last_sampled = NULL;
     }
     if (site->next_start)
         core->sample_left = max_u64(core->sample_left, SAMPLE_ACCESSES);
-    site->next_start = next_start(core, site, location);
-}
-
-/* Charges accesses their means, up to `end` or just past one that reaches its `next_start`. Returns
- * the index at which it stopped. */
-ALWAYS_INLINE size_t charge_means(struct base_time *restrict self, struct timed_core *restrict core,
-                                  size_t end, bool has_lasting_sites, bool *has_reached_start) {
-    const struct batch batch = *self->batch;
-    uint64_t delay = self->delay;
-    size_t i = self->passed;
-    bool has_reached = false;
-    for (; i < end && !has_reached; i++) {
-        struct timed_site *site = site_of(core, &batch, i, has_lasting_sites);
-        const struct site_cost *cost = &site->costs[self->missed[i]];
-        delay += cost->delay;
-        self->delays[i] = (uint32_t)(delay >> DROPPED_DELAY_BITS);
-        self->mispredict_rates[i] = (uint8_t)(cost->mispredict_rate >> 8);
-        has_reached = ++site->executions >= site->next_start;
-    }
-    self->delay = delay;
-    *has_reached_start = has_reached;
-    return i;
+    site->next_start = next_start(core, executions, location);
+    core->timers[number].left = (uint32_t)(site->next_start - executions - 1);
 }
 
 static void learn(struct timed_core *core, struct site_cost *cost, uint32_t delay,
@@ -186,44 +165,97 @@ static void learn(struct timed_core *core, struct site_cost *cost, uint32_t dela
     core->last_sampled = cost;
 }
 
-/* As charge_means, within a sample. */
-static size_t sample(struct base_time *self, struct timed_core *core, size_t end,
-                     bool *has_reached_start) {
-    const struct batch *batch = self->batch;
-    const struct access_spacing spacing = access_spacing_of(self->config, batch);
-    size_t i = self->passed;
-    for (*has_reached_start = false; i < end && core->sample_left && !*has_reached_start;
-         i++, core->sample_left--) {
-        struct timed_site *site = site_of(core, batch, i, batch->site_table != 0);
-        struct site_cost *cost = &site->costs[self->missed[i]];
-        struct access_delay found =
-            core_model_follow(&core->model, batch, i, spacing, self->missed[i]);
-        double units = found.cycles * self->delays_per_cycle;
-        uint32_t delay = units < MOST_DELAY ? (uint32_t)units : MOST_DELAY;
-        self->delay += core->warm_left && cost->samples ? cost->delay : delay;
-        self->delays[i] = (uint32_t)(self->delay >> DROPPED_DELAY_BITS);
-        self->mispredict_rates[i] = (uint8_t)(cost->mispredict_rate >> 8);
-        if (core->warm_left)
-            core->warm_left--;
-        else
-            learn(core, cost, delay, found.follows_mispredict);
-        *has_reached_start = ++site->executions >= site->next_start;
-    }
-    return i;
+static inline struct timed_miss timed_miss_of(size_t index, uint32_t correction,
+                                              const struct site_cost *cost) {
+    return (struct timed_miss){(uint32_t)index, correction, (uint8_t)(cost->mispredict_rate >> 8)};
 }
 
-void base_time_pass_to(struct base_time *self, size_t end) {
-    const struct batch *batch = self->batch;
-    struct timed_core *core = self->cores[batch->core];
-    while (self->passed < end) {
-        bool has_reached_start;
-        size_t to = core->sample_left   ? sample(self, core, end, &has_reached_start)
-                    : batch->site_table ? charge_means(self, core, end, true, &has_reached_start)
-                                        : charge_means(self, core, end, false, &has_reached_start);
-        core->accesses += to - self->passed;
-        self->passed = to;
-        if (has_reached_start)
-            reach_start(core, site_of(core, batch, to - 1, batch->site_table != 0),
-                        batch_location(batch, to - 1));
+/* Follows one access of a sample, and returns what it is charged. */
+static inline uint32_t sample(struct base_time *self, const struct batch *piece, size_t index,
+                              struct access_spacing spacing, size_t site, bool missed) {
+    struct timed_core *core = self->core;
+    struct site_cost *costs = core->sites[site].costs, *cost = &costs[missed];
+    struct access_delay found = core_model_follow(&core->model, piece, index, spacing, missed);
+    double units = found.cycles * self->delays_per_cycle;
+    uint32_t delay = units < MOST_DELAY ? (uint32_t)units : MOST_DELAY;
+    core->sample_left--;
+    if (core->warm_left) {
+        core->warm_left--;
+        return cost->samples ? cost->delay : delay;
     }
+    learn(core, cost, delay, found.follows_mispredict);
+    core->timers[site].delay = costs[0].delay >> DROPPED_DELAY_BITS;
+    return delay;
+}
+
+/* For a piece that the filter has not timed: a sample, or a part of a trace. Returns the end of the
+ * timed misses. */
+static struct timed_miss *time_each(struct base_time *self, const struct batch *piece,
+                                    const uint32_t *misses, const uint32_t *end) {
+    struct timed_core *core = self->core;
+    const struct access_spacing spacing = access_spacing_of(self->config, self->ticks_per_access);
+    const bool has_private_level = self->config->level_count > 1;
+    struct timed_miss *out = self->misses + 1;
+    uint32_t sum = 0;
+    for (size_t i = 0; i < piece->count; i++) {
+        const size_t site = site_of(self, piece, i);
+        bool missed = false;
+        for (; misses < end && *misses == i; misses++)
+            missed = true;
+        const struct site_cost *cost = &core->sites[site].costs[missed & has_private_level];
+        *out = timed_miss_of(i, 0, cost);
+        out += missed;
+        sum +=
+            (core->sample_left ? sample(self, piece, i, spacing, site, missed & has_private_level)
+                               : cost->delay) >>
+            DROPPED_DELAY_BITS;
+        self->delays[i] = sum;
+        core->accesses++;
+        if (!core->timers[site].left--)
+            reach_start(core, site, batch_location(piece, i));
+    }
+    return out;
+}
+
+/* For a piece that the filter has timed. Returns the end of the timed misses. */
+static struct timed_miss *correct_for_misses(struct base_time *self, const struct batch *piece,
+                                             const uint32_t *misses, const uint32_t *end) {
+    const struct timed_site *sites = self->core->sites;
+    const size_t level = self->config->level_count > 1;
+    struct timed_miss *out = self->misses + 1;
+    for (uint32_t correction = 0, last = UINT32_MAX; misses < end; last = *misses++) {
+        const struct site_cost *costs = sites[site_of(self, piece, *misses)].costs;
+        if (*misses == last)
+            continue;
+        correction +=
+            (costs[level].delay >> DROPPED_DELAY_BITS) - (costs[0].delay >> DROPPED_DELAY_BITS);
+        *out++ = timed_miss_of(*misses, correction, &costs[level]);
+    }
+    self->core->accesses += piece->count;
+    return out;
+}
+
+struct base_times base_time_take(struct base_time *self, const struct batch *piece,
+                                 const struct site_sums *sums, const uint32_t *misses,
+                                 size_t count) {
+    const double width = self->config->out_of_order.width;
+    struct timed_miss *end =
+        (sums->timers ? correct_for_misses : time_each)(self, piece, misses, misses + count);
+    if (sums->has_run_out)
+        reach_start(self->core, site_of(self, piece, piece->count - 1),
+                    batch_location(piece, piece->count - 1));
+    self->misses[0] = *end = (struct timed_miss){.access = UINT32_MAX};
+    struct base_times times = {.delays = self->delays,
+                               .misses = self->misses,
+                               .miss_count = (size_t)(end + 1 - self->misses),
+                               .ticks_per_access = self->ticks_per_access,
+                               .cycles_per_access = self->ticks_per_access / width,
+                               .cycles_per_delay =
+                                   (1 << DROPPED_DELAY_BITS) / self->delays_per_cycle,
+                               .ticks = piece->count ? (double)piece->count * self->ticks_per_access
+                                                     : (double)piece->instructions};
+    const struct timed_miss *last = end - 1;
+    times.cycles =
+        piece->count ? base_cycles_until(&times, &last, piece->count) : times.ticks / width;
+    return times;
 }

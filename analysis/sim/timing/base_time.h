@@ -6,48 +6,57 @@
  * charged the mean delay that its core has lately seen for the same instruction, with the same
  * outcome in the first level. So no code is charged for the behaviour of other code.
  *
- * For each batch, call base_time_begin, then base_time_note_misses and base_time_pass_to in the
- * order of the accesses, until all are passed. How often base_time_pass_to is called changes
- * nothing.
- */
+ * Between samples, the filter adds up those means in its pass (struct site_sums), as if every
+ * access hit. It stops where a sample is due. This module then only corrects for the misses. */
 #pragma once
 
 #include "analysis/sim/config.h"
-#include "analysis/trace/stream.h"
+#include "analysis/trace/filter.h"
 
 struct base_time;
 
-/* The times of one batch. The arrays have an item for each access that has been passed. */
-struct base_times {
-    const uint32_t *delays; /* the sum of the delays up to and with the access */
+/* An access that missed the first level. */
+struct timed_miss {
+    uint32_t access;
+    uint32_t correction; /* to add to `delays` from this access on, modulo 2^32 */
     /* How often a mispredicted branch follows the access's instruction, in 256ths. */
-    const uint8_t *mispredict_rates;
-    double cycles_per_access; /* without delays. In a batch without accesses, the whole time */
-    double cycles_per_delay;
+    uint8_t mispredict_rate;
 };
 
-/* The cycles from the start of the batch to the end of its first `count` accesses. */
-static inline double base_cycles_until(const struct base_times *times, size_t count) {
-    return count ? (double)count * times->cycles_per_access +
-                       times->delays[count - 1] * times->cycles_per_delay
-                 : 0;
-}
+/* The times of one piece of a batch. */
+struct base_times {
+    const uint32_t *delays; /* by access: the sum of the delays up to and with it */
+    /* In order, between a first item that corrects nothing and a last that follows every access. */
+    const struct timed_miss *misses;
+    size_t miss_count;                          /* with those two */
+    double ticks_per_access, cycles_per_access; /* without delays */
+    double cycles_per_delay;
+    double ticks, cycles; /* of the whole piece */
+};
 
-static inline double base_cycles_of(const struct base_times *times, const struct batch *batch) {
-    return batch->count ? base_cycles_until(times, batch->count) : times->cycles_per_access;
+/* The cycles from the start of the piece to the end of its first `count` accesses. `*miss` must
+ * start as `misses`, and becomes the last miss among those accesses. `count` must not go down. */
+static inline double base_cycles_until(const struct base_times *times,
+                                       const struct timed_miss **miss, size_t count) {
+    while ((*miss)[1].access < count)
+        ++*miss;
+    return count ? (double)(int64_t)count * times->cycles_per_access +
+                       (times->delays[count - 1] + (*miss)->correction) * times->cycles_per_delay
+                 : 0;
 }
 
 /* The config must outlive the result. */
 struct base_time *base_time_new(const struct sim_config *config, struct error *error);
 void base_time_delete(struct base_time *self);
 
-/* The batch must stay valid until it has been passed, and `times` is valid until the next batch. */
-bool base_time_begin(struct base_time *self, const struct batch *batch, struct base_times *times,
-                     struct error *error);
+/* Call this once for each batch, and then the other two for each of its pieces. */
+bool base_time_begin(struct base_time *self, const struct batch *batch, struct error *error);
 
-/* These accesses of the batch missed the first level. An access that has been passed must not be
- * new among them. */
-void base_time_note_misses(struct base_time *self, const uint64_t *indexes, size_t count);
+/* Says what the filter is to add up. Returns the most accesses that the piece may have. */
+size_t base_time_prepare(struct base_time *self, struct site_sums *sums);
 
-/* Fills in the times of the accesses before `end`. */
-void base_time_pass_to(struct base_time *self, size_t end);
+/* `misses` are the accesses that missed the first level, in order, each once for each line. The
+ * result is valid until the next piece. */
+struct base_times base_time_take(struct base_time *self, const struct batch *piece,
+                                 const struct site_sums *sums, const uint32_t *misses,
+                                 size_t count);

@@ -23,10 +23,9 @@ void core_model_free(struct core_model *model) {
     cache_free(&model->code_cache);
 }
 
-struct access_spacing access_spacing_of(const struct sim_config *config,
-                                        const struct batch *batch) {
+struct access_spacing access_spacing_of(const struct sim_config *config, double ticks_per_access) {
     const struct out_of_order *core = &config->out_of_order;
-    double ticks = (double)batch_ticks(batch) / (double)batch->count;
+    const double ticks = fmax(ticks_per_access, 1);
     return (struct access_spacing){
         ticks / core->width, (uint64_t)fmin(usable_window(core) / ticks + 1, CORE_HISTORY - 1)};
 }

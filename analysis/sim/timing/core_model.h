@@ -47,8 +47,7 @@ bool core_model_init(struct core_model *model, const struct sim_config *config,
                      struct path_predictor *predictor, struct error *error);
 void core_model_free(struct core_model *model);
 
-/* For a batch that has accesses. */
-struct access_spacing access_spacing_of(const struct sim_config *config, const struct batch *batch);
+struct access_spacing access_spacing_of(const struct sim_config *config, double ticks_per_access);
 
 struct access_delay core_model_follow(struct core_model *model, const struct batch *batch,
                                       size_t index, struct access_spacing spacing,

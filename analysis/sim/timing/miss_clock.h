@@ -1,7 +1,7 @@
-/* The time for which far accesses hold a core up, at one size of the LLC in each lane of a vector.
- * Read far_access.h first. This is for kernels only.
+/* The time for which requests hold a core up, at one size of the LLC in each lane of a vector.
+ * Read llc_request.h first. This is for kernels only.
  *
- * A core's time is its base time plus its stall. A far access starts when the core reaches it, a
+ * A core's time is its base time plus its stall. A request starts when the core reaches it, a
  * miss buffer is free, and its parent is complete. The core goes on meanwhile until its window is
  * full:
  *
@@ -15,135 +15,134 @@
  */
 #pragma once
 
-#include "analysis/sim/timing/clocks.h"
-#include "analysis/sim/timing/far_access.h"
 #include "analysis/sim/timing/memory_share.h"
-#include "common/numbers.h"
 
-#include <endian.h>
-
-/* All zeroes is a core that has not started. Times are in cycles. */
+/* All zeroes is a core that has not started. A float holds a short time exactly enough, so the
+ * times start again from 0 whenever `count` wraps around. */
 struct core_clock {
-    /* By far access: when it is complete, and the least stall with which it and all before it can
+    /* By request: when it is complete, and the least stall with which it and all before it can
      * leave the window. */
-    double done[FAR_HISTORY + 1][LANES], needed[FAR_HISTORY + 1][LANES];
-    double stall[LANES], base;
-    double lines_moved[LANES]; /* when the lines of all its accesses so far have */
+    times done[REQUEST_HISTORY + 1], needed[REQUEST_HISTORY + 1];
+    times stall;
+    times lines_moved; /* when the lines of all its requests so far have */
+    float base;
     struct memory_share share;
-    uint8_t count; /* of far accesses; it wraps around with the arrays */
+    uint8_t count; /* of requests; it wraps around with the arrays */
 };
 
-/* The stall so far, with the wait for the accesses that are still on their way. */
-ALWAYS_INLINE real_lanes core_clock_stall(const struct core_clock *core) {
-    return reals_max(reals_load(core->stall), reals_load(core->needed[(uint8_t)(core->count - 1)]));
+/* The clocks of all cores. All zeroes is a machine that has not started. */
+struct clocks {
+    size_t core_count, running; /* `running` made the last request */
+    uint64_t requests;
+    struct core_clock by_core[MAX_CORES];
+};
+
+/* The stall so far, with the wait for the requests that are still on their way. */
+ALWAYS_INLINE times core_clock_stall(const struct core_clock *core) {
+    return times_max(core->stall, core->needed[(uint8_t)(core->count - 1)]);
 }
 
-/* The lines that the access has to wait for. */
-ALWAYS_INLINE real_lanes take_lines(struct last_level_outcomes *outcomes,
-                                    const struct far_access *access, lanes *earlier) {
-    const uint64_t lowest_bits = UINT64_C(0x0101010101010101);
-    if (!outcomes->fetched)
-        return (real_lanes){0} + access->lines;
-    size_t at = outcomes->next_lookup, end = (size_t)access->lookup + access->has_outcome;
-    lanes lines = {0};
-    if (access->kind == FAR_USE)
-        return (real_lanes)lines;
-    for (lines = *earlier; at < end; at += sizeof(uint64_t)) {
-        uint64_t fetched, written;
-        memcpy(&fetched, outcomes->fetched + at, sizeof fetched);
-        memcpy(&written, outcomes->written + at, sizeof written);
-        uint64_t wanted = lowest_bits >> (64 - 8 * min_u64(end - at, sizeof(uint64_t)));
-        lines += lanes_sum_bytes((((lanes){0} + le64toh(fetched)) >> lanes_numbers() & wanted) +
-                                 (((lanes){0} + le64toh(written)) >> lanes_numbers() & wanted));
+ALWAYS_INLINE void core_clock_restart(struct core_clock *core) {
+    const times stall = core->stall, now = stall + core->base;
+    for (size_t i = 0; i <= REQUEST_HISTORY; i++) {
+        core->done[i] -= now;
+        core->needed[i] -= stall;
     }
-    *earlier = (lanes){0};
-    outcomes->next_lookup = end;
-    return reals_of_counts(lines);
+    core->lines_moved -= now;
+    core->share.turn_start -= now;
+    core->stall = (times){0};
+    core->base = 0;
 }
 
-/* Runs accesses for as long as they are one core's, and returns how many. */
-ALWAYS_INLINE size_t core_clock_run(struct core_clock *restrict core,
-                                    const struct sim_config *config,
-                                    const struct far_access *accesses, size_t count,
-                                    struct last_level_outcomes *given) {
-    struct last_level_outcomes outcomes = {
-        given->missed, given->fetched, given->written, given->next_lookup, {0}};
-    lanes earlier_lines = lanes_load(given->earlier_lines);
+ALWAYS_INLINE void core_clock_run(struct core_clock *restrict core, const struct sim_config *config,
+                                  const struct llc_request *requests,
+                                  const request_outcome *outcomes, size_t count) {
     const struct out_of_order *model = &config->out_of_order;
     const double *last = &model->latency_cycles[config->level_count - 1];
     /* The base time has the wait for a hit in the first two levels already. */
-    const double in_base = model->latency_cycles[config->level_count > 1];
-    const double window_cycles = usable_window(model) / model->width;
-    const double hits[FAR_KINDS] = {
-        [FAR_READ] = last[0], [FAR_WRITE] = last[0], [FAR_PREFETCH] = last[0]};
-    const double walks[2] = {0, model->page_walk_cycles};
-    const lanes miss_extra = (lanes)((real_lanes){0} + (last[1] - last[0]));
-    /* For how long the core can go on without the access. Only a load stays in the window. */
-    const double covers[FAR_KINDS] = {fmax(window_cycles, in_base), INFINITY, INFINITY,
-                                      window_cycles, INFINITY};
-    const double branch_covers[2] = {INFINITY, in_base};
-    const uint8_t buffers = (uint8_t)model->miss_buffers, own = accesses[0].core;
+    const float in_base = (float)model->latency_cycles[config->level_count > 1],
+                window = (float)(usable_window(model) / model->width), hit = (float)last[0];
+    const float hits[REQUEST_KINDS] = {
+        [REQUEST_READ] = hit, [REQUEST_WRITE] = hit, [REQUEST_PREFETCH] = hit};
+    const float walks[2] = {0, (float)model->page_walk_cycles};
+    const times miss_extra = (times){0} + (float)(last[1] - last[0]);
+    /* For how long the core can go on without the request. Only a load stays in the window. */
+    const float covers[REQUEST_KINDS] = {[REQUEST_READ] = window > in_base ? window : in_base,
+                                         [REQUEST_WRITE] = INFINITY,
+                                         [REQUEST_PREFETCH] = INFINITY,
+                                         [REQUEST_USE] = window,
+                                         [REQUEST_REMOVAL] = INFINITY};
+    const float branch_covers[2] = {INFINITY, in_base};
+    const uint8_t buffers = (uint8_t)model->miss_buffers;
+    const times cycles_per_line = core->share.cycles_per_line;
     uint8_t number = core->count;
-    double base = core->base;
-    real_lanes stall = reals_load(core->stall),
-               needed = reals_load(core->needed[(uint8_t)(number - 1)]);
-    const real_lanes cycles_per_line = reals_load(core->share.cycles_per_line);
-    real_lanes moved = reals_load(core->lines_moved),
-               turn_lines = reals_load(core->share.turn_lines);
-    size_t i = 0;
-    for (; i < count && accesses[i].core == own; i++, number++) {
-        const struct far_access *access = &accesses[i];
-        base += (double)access->advance;
-        stall = reals_max(stall,
-                          reals_max(reals_load(core->needed[(uint8_t)(number - access->retired)]),
-                                    reals_load(core->done[(uint8_t)(number - buffers)]) - base));
-        real_lanes latency =
-            (real_lanes)(miss_extra & -lanes_of_mask(far_missed(access, outcomes.missed))) +
-            (hits[access->kind] + walks[access->misses_tlb]);
-        real_lanes lines = take_lines(&outcomes, access, &earlier_lines),
-                   transfer = lines * cycles_per_line, now = stall + base;
-        /* Without a parent, this reads an access that is too old to matter. */
-        real_lanes parent_done = reals_load(core->done[(uint8_t)(number - access->parent)]);
-        real_lanes queued = (real_lanes)((lanes)(moved + transfer) & (lanes)(lines > 0));
-        real_lanes done =
-            reals_max(now + reals_max(latency, transfer), reals_max(parent_done + latency, queued));
-        moved = reals_max(moved, now) + transfer;
+    float base = core->base;
+    times stall = core->stall, needed = core->needed[(uint8_t)(number - 1)],
+          moved = core->lines_moved, turn_lines = core->share.turn_lines;
+    for (size_t i = 0; i < count; i++, number++) {
+        const struct llc_request *request = &requests[i];
+        const time_mask outcome = widen_outcome(outcomes[i]);
+        base += request->advance;
+        stall = times_max(stall, times_max(core->needed[(uint8_t)(number - request->retired)],
+                                           core->done[(uint8_t)(number - buffers)] - base));
+        times latency = times_where(outcome < 0, miss_extra) +
+                        (hits[request->kind] + walks[request->misses_tlb]);
+        times lines = __builtin_convertvector(outcome & (OUTCOME_MISSED - 1), times),
+              transfer = lines * cycles_per_line, now = stall + base;
+        /* Without a parent, this reads a request that is too old to matter. */
+        times parent_done = core->done[(uint8_t)(number - request->parent)];
+        times done =
+            times_max(now + times_max(latency, transfer),
+                      times_max(parent_done + latency, times_where(lines > 0, moved + transfer)));
+        moved = times_max(moved, now) + transfer;
         turn_lines += lines;
-        needed = reals_max(needed, done - (base + covers[access->kind]));
-        stall = reals_max(stall, done - (base + branch_covers[access->decides_branch]));
-        reals_store(core->done[number], done);
-        reals_store(core->needed[number], needed);
+        needed = times_max(needed, done - (base + covers[request->kind]));
+        stall = times_max(stall, done - (base + branch_covers[request->decides_branch]));
+        core->done[number] = done;
+        core->needed[number] = needed;
     }
-    reals_store(core->stall, stall);
-    reals_store(core->lines_moved, moved);
-    reals_store(core->share.turn_lines, turn_lines);
-    lanes_store(given->earlier_lines, earlier_lines);
-    given->next_lookup = outcomes.next_lookup;
+    core->stall = stall;
+    core->lines_moved = moved;
+    core->share.turn_lines = turn_lines;
     core->base = base;
     core->count = number;
-    return i;
 }
 
-/* Runs some of the first accesses, all of one core, whose clock must exist. Returns how many. */
-ALWAYS_INLINE size_t clocks_run(struct clocks *clocks, const struct sim_config *config,
-                                const struct far_access *accesses, size_t count,
-                                struct last_level_outcomes *outcomes) {
-    const size_t number = accesses[0].core, busy = accesses[0].busy_cores;
-    struct core_clock *core = clocks->by_core[number];
-    clocks->core_count = max_u64(clocks->core_count, number + 1);
-    if (number != clocks->running || !core->count) {
-        struct other_shares others = {0};
-        for (size_t i = 0;
-             cores_can_exhaust_memory(&config->out_of_order, busy) && i < clocks->core_count; i++) {
-            if (i != number && clocks->by_core[i])
-                other_shares_add(&others, &clocks->by_core[i]->share, clocks->far_accesses, busy);
-        }
-        memory_share_begin_turn(&core->share, config, core_clock_stall(core) + core->base, others,
-                                busy);
-        clocks->running = number;
+ALWAYS_INLINE void clocks_begin_turn(struct clocks *clocks, const struct sim_config *config,
+                                     union request_setting setting) {
+    struct core_clock *core = &clocks->by_core[setting.core];
+    struct other_shares others = {0};
+    clocks->core_count = max_u64(clocks->core_count, setting.core + 1U);
+    clocks->running = setting.core;
+    for (size_t i = 0; cores_can_exhaust_memory(&config->out_of_order, setting.busy_cores) &&
+                       i < clocks->core_count;
+         i++) {
+        if (i != setting.core && clocks->by_core[i].share.last_seen)
+            other_shares_add(&others, &clocks->by_core[i].share, clocks->requests,
+                             setting.busy_cores);
     }
-    count = core_clock_run(core, config, accesses, min_u64(count, FAR_HISTORY + 1U - core->count),
-                           outcomes);
-    core->share.last_seen = clocks->far_accesses += count;
-    return count;
+    memory_share_begin_turn(&core->share, config, core_clock_stall(core) + core->base, others,
+                            setting.busy_cores);
+}
+
+/* Runs requests that have one setting. Adds each size's stall to `stalls`, unless they only warm.
+ */
+ALWAYS_INLINE void clocks_run(struct clocks *clocks, const struct sim_config *config,
+                              const struct llc_request *requests, const request_outcome *outcomes,
+                              size_t count, double *stalls) {
+    const union request_setting setting = requests->setting;
+    struct core_clock *core = &clocks->by_core[setting.core];
+    for (size_t done = 0, step; done < count; done += step) {
+        if (!core->count)
+            core_clock_restart(core);
+        if (setting.core != clocks->running || !core->count)
+            clocks_begin_turn(clocks, config, setting);
+        const times before = core_clock_stall(core);
+        step = min_u64(count - done, REQUEST_HISTORY + 1U - core->count);
+        core_clock_run(core, config, requests + done, outcomes + done, step);
+        core->share.last_seen = clocks->requests += step;
+        const times after = core_clock_stall(core);
+        for (size_t lane = 0; !setting.warming && lane < TIME_LANES; lane++)
+            stalls[lane] += (double)after[lane] - (double)before[lane];
+    }
 }

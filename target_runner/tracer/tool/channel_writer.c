@@ -294,8 +294,7 @@ void channel_publish(struct tracer *tracer, enum channel_mark mark,
                                 .cut_count = tracer->slot.cut_count,
                                 .wait_instructions = tracer->slot.wait_instructions,
                                 .published_ns = tracer->on_one_core ? host_time_ns() : 0,
-                                .has_links = tracer->for_out_of_order,
-                                .has_hints = (uint8_t)tracer->slot.has_hints};
+                                .has_links = tracer->for_out_of_order};
     if (range)
         slot.range = *range;
     threads_stamp(tracer, &slot, ticks);

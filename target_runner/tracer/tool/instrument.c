@@ -120,8 +120,6 @@ static void record_hint(struct builder *builder, UInt shape, IRExpr *address,
     link_to(builder, source);
     record(builder, address,
            shape | site_of(builder->tracer, builder->address) << ACCESS_SITE_SHIFT, NULL);
-    store(builder->out, constant((ULong)&builder->tracer->slot.has_hints),
-          IRExpr_Const(IRConst_U32(1)));
 }
 
 /* `data` is what a store writes, or NULL. */

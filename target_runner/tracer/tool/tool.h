@@ -94,7 +94,7 @@ struct spin_state {
 struct open_slot {
     struct slot_position moved; /* the accesses that have left the buffer, and the instructions
                                    before `count_start` was set */
-    UInt has_hints, change_count;
+    UInt change_count;
     Bool follows_wait;
     ULong wait_instructions;
     struct thread_activity activity;

@@ -1,0 +1,30 @@
+/* What the two halves of a simulation share: multisize.c feeds the engine, and figures.c reads what
+ * has come of that. */
+#pragma once
+
+#include "analysis/sim/multisize/elapsed_time.h"
+#include "analysis/sim/multisize/engine.h"
+
+struct multisize {
+    struct multisize_setup setup;
+    struct multisize_engine *engine;
+    struct filter *filter;
+    uint64_t placed[FILTER_MOST_LOOKUPS];
+    size_t core_count;
+    uint64_t serial; /* the items of all batches so far */
+
+    /* These leave out the batches that only warm. */
+    uint64_t instructions, accesses;
+    uint64_t period_accesses[MOST_PERIODS];
+    unsigned period_doublings;     /* how often the periods have been made twice as long */
+    double base_cycles[MAX_CORES]; /* with out-of-order timing */
+    struct segment_finder segments;
+    struct elapsed_time elapsed[]; /* by size */
+};
+
+/* The period of the next batch. When the periods run out, they are made twice as long. */
+uint8_t figures_next_period(struct multisize *self);
+
+/* Call these two for what is counted. `accesses` leaves out prefetches and flushes. */
+void figures_add_piece(struct multisize *self, const struct piece *piece, size_t accesses);
+void figures_end_batch(struct multisize *self, const struct batch *batch);

@@ -1,0 +1,3 @@
+#define WALK_FORM FORM_ANY
+#define WALK_NAME FOR_ISA(walk_any)
+#include "analysis/sim/walks/walk.h"
