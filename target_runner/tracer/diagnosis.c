@@ -62,7 +62,7 @@ static bool has_sanitizer(const struct traced_process *process, const struct mod
                                         "__hwasan_init"};
     struct error ignored;
     for (size_t i = 0; i < CHANNEL_MODULES; i++) {
-        uint64_t module = process->module_numbers[i];
+        uint64_t module = process->modules.numbers[i];
         if (!module || map_find(plain_modules, module))
             continue;
         struct symbols *symbols = symbols_open_module(module_at(modules, module));

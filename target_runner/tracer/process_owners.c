@@ -40,7 +40,7 @@ static bool owner_of_calls(struct owner_finder *finder, const struct traced_proc
 
 static bool owner_of_file(struct owner_finder *finder, const struct traced_process *process,
                           uint64_t own, uint16_t *owner, struct error *error) {
-    struct path path = process_module_path(process, own);
+    struct path path = process_module_path(&process->modules, own);
     const char *name = own ? path.text : "other files";
     return owners_named(finder->owners, CULPRIT_FILE, name, name, owner, error);
 }
@@ -133,8 +133,8 @@ static bool learn_code(struct owner_finder *finder, struct traced_process *proce
 
 static uint64_t program_of(const struct traced_process *process) {
     for (size_t own = 1; own < CHANNEL_MODULES; own++) {
-        uint64_t number = process->module_numbers[own];
-        if (number && module_at(process->modules, number)->is_program)
+        uint64_t number = process->modules.numbers[own];
+        if (number && module_at(process->modules.all, number)->is_program)
             return number;
     }
     return 0;

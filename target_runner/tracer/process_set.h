@@ -4,8 +4,8 @@
 
 #include "common/map.h"
 #include "target_runner/procfs.h"
+#include "target_runner/tracer/trace_options.h"
 #include "target_runner/tracer/traced_process.h"
-#include "target_runner/tracer/tracer.h"
 
 #include <poll.h>
 

@@ -3,7 +3,6 @@
 #include "common/numbers.h"
 #include "common/text.h"
 #include "target_runner/procfs.h"
-#include "target_runner/tracer/process_modules.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -70,10 +69,12 @@ struct traced_process *process_welcome(int socket, uint64_t number, struct modul
     }
     process->socket = socket;
     process->number = number;
-    process->modules = modules;
     process->locations = allocate(ACCESS_MAX_SITES, sizeof *process->locations, error);
-    if (process->locations && identify(process, error) && share_channel(process, error))
+    if (process->locations && identify(process, error) && share_channel(process, error)) {
+        process->modules = (struct process_modules){
+            .listed = process->channel->modules, .pid = process->pid, .all = modules};
         return process;
+    }
     process_delete(process);
     return NULL;
 }
@@ -93,6 +94,14 @@ bool process_has_slot(struct traced_process *process) {
     if (process->consumed == process->produced)
         process->produced = process->channel->produced;
     return process->consumed != process->produced;
+}
+
+bool process_module(struct traced_process *process, uint64_t own, uint64_t *number,
+                    struct error *error) {
+    /* The module's file may be waiting in the socket. */
+    if (own % CHANNEL_MODULES && !process->modules.numbers[own % CHANNEL_MODULES])
+        process_listen(process);
+    return process_modules_find(&process->modules, own, number, error);
 }
 
 /* Copies the locations of new sites from the channel. The Target can overwrite its channel, so no
@@ -178,7 +187,7 @@ static bool receive(struct traced_process *process) {
         control.header.cmsg_type == SCM_RIGHTS) {
         int fd;
         memcpy(&fd, control.bytes + CMSG_LEN(0), sizeof fd);
-        process_take_file(process, fd);
+        process_take_file(&process->modules, fd);
     }
     return count > 0;
 }

@@ -4,7 +4,7 @@
 #include "analysis/attribution/owner_map.h"
 #include "analysis/trace/shared_pages.h"
 #include "common/files.h"
-#include "target_runner/tracer/channel.h"
+#include "target_runner/tracer/process_modules.h"
 
 #include <sys/types.h>
 
@@ -29,10 +29,9 @@ struct traced_process {
     size_t location_count;
     uint64_t produced_at_end; /* when the Target ended */
     struct process_timing timing;
-    struct page_table *pages;                 /* NULL until its first slot has been read */
-    struct owner_map *owners;                 /* the same, and only with --explain */
-    struct modules *modules;                  /* the stream's */
-    uint16_t module_numbers[CHANNEL_MODULES]; /* the channel's number -> the stream's, or 0 */
+    struct page_table *pages; /* NULL until its first slot has been read */
+    struct owner_map *owners; /* the same, and only with --explain */
+    struct process_modules modules;
 };
 
 /* Makes a channel for a process that has just connected, and sends it over the socket. The result
@@ -40,6 +39,10 @@ struct traced_process {
 struct traced_process *process_welcome(int socket, uint64_t number, struct modules *modules,
                                        struct error *error);
 void process_delete(struct traced_process *process);
+
+/* Gives the stream's number for the channel's module `own`. */
+bool process_module(struct traced_process *process, uint64_t own, uint64_t *number,
+                    struct error *error);
 
 bool process_has_slot(struct traced_process *process);
 

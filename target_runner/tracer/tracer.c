@@ -8,7 +8,6 @@
 #include "common/units.h"
 #include "target_runner/control_fifo.h"
 #include "target_runner/tracer/process_merge.h"
-#include "target_runner/tracer/valgrind_command.h"
 
 #include <string.h>
 

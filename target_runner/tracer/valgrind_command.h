@@ -1,7 +1,7 @@
 /* The Valgrind command line that runs a program under our tool. */
 #pragma once
 
-#include "target_runner/tracer/tracer.h"
+#include "target_runner/tracer/trace_options.h"
 
 struct valgrind_command {
     ARRAY(char *) words; /* ends with NULL */
@@ -14,3 +14,6 @@ bool command_build(struct valgrind_command *command, char *const *argv,
                    const struct trace_options *options, const char *channel_name,
                    struct error *error);
 void command_free(struct valgrind_command *command);
+
+/* Whether Valgrind and our tool are installed. If not, the error says how to get them. */
+bool tracer_is_available(struct error *error);

@@ -75,7 +75,7 @@ static Int receive_memory(Int socket) {
 }
 
 void channel_send_file(struct tracer *tracer, Int fd) {
-    pass_descriptor(__NR_sendmsg, tracer->socket, fd, SEND_DONTWAIT | SEND_NOSIGNAL);
+    pass_descriptor(__NR_sendmsg, tracer->writer.socket, fd, SEND_DONTWAIT | SEND_NOSIGNAL);
 }
 
 /* A forked child inherits its parent's translated code, which has site numbers built in. So the
@@ -85,12 +85,12 @@ void channel_send_file(struct tracer *tracer, Int fd) {
 static Bool inherit_sites(const struct tracer *tracer) {
     const struct channel *old = tracer->channel;
     Word mapped = own_syscall(__NR_mmap, 0, sizeof *old, VKI_PROT_READ | VKI_PROT_WRITE,
-                              VKI_MAP_SHARED, (UWord)tracer->memory);
+                              VKI_MAP_SHARED, (UWord)tracer->writer.memory);
     if (mapped < 0)
         return False;
     struct channel *fresh = (struct channel *)mapped; /* NOLINT(performance-no-int-to-ptr) */
-    VG_(memcpy)(fresh->locations, old->locations, tracer->site_count * sizeof *old->locations);
-    VG_(memcpy)(fresh->modules, old->modules, tracer->module_count * sizeof *old->modules);
+    VG_(memcpy)(fresh->locations, old->locations, tracer->sites.count * sizeof *old->locations);
+    VG_(memcpy)(fresh->modules, old->modules, tracer->sites.module_count * sizeof *old->modules);
     own_syscall(__NR_munmap, (UWord)fresh, sizeof *fresh, 0, 0, 0);
     return True;
 }
@@ -103,84 +103,88 @@ static Bool may_write_log(void) {
 }
 
 UInt buffered_accesses(const struct tracer *tracer) {
-    return ((UInt)tracer->cursor - (UInt)(UWord)tracer->buffer->infos) / sizeof(uint32_t);
+    return ((UInt)tracer->writer.cursor - (UInt)(UWord)tracer->writer.buffer->infos) /
+           sizeof(uint32_t);
 }
 
 struct slot_position slot_end(const struct tracer *tracer) {
-    return (struct slot_position){tracer->slot.moved.accesses + buffered_accesses(tracer),
-                                  tracer->slot.moved.instructions +
-                                      ((UInt)(tracer->cursor >> 32) - tracer->count_start)};
+    return (struct slot_position){
+        tracer->writer.slot.moved.accesses + buffered_accesses(tracer),
+        tracer->writer.slot.moved.instructions +
+            ((UInt)(tracer->writer.cursor >> 32) - tracer->writer.count_start)};
 }
 
 ULong slot_ticks(const struct tracer *tracer) {
-    return parts_ticks(&tracer->slot, slot_end(tracer));
+    return parts_ticks(&tracer->writer.slot, slot_end(tracer));
 }
 
 void channel_set_checkpoint(struct tracer *tracer) {
     ULong instructions = threads_turn_left(tracer);
-    if (tracer->for_out_of_order || spin_is_possible(tracer))
+    if (tracer->options.for_out_of_order || spin_is_possible(tracer))
         instructions = VG_MIN(instructions, CHECKPOINT_INSTRUCTIONS);
-    tracer->slot.moved.instructions = slot_end(tracer).instructions;
-    tracer->count_start = (UInt)((1ULL << 31) - instructions);
-    tracer->spin_cursor = tracer->cursor = (ULong)tracer->count_start << 32 | (UInt)tracer->cursor;
+    tracer->writer.slot.moved.instructions = slot_end(tracer).instructions;
+    tracer->writer.count_start = (UInt)((1ULL << 31) - instructions);
+    tracer->spin.cursor = tracer->writer.cursor =
+        (ULong)tracer->writer.count_start << 32 | (UInt)tracer->writer.cursor;
 }
 
 static void begin_slot(struct tracer *tracer) {
-    tracer->cursor = (ULong)tracer->buffer->infos;
-    tracer->count_start = 0;
-    tracer->slot =
-        (struct open_slot){.cuts = tracer->channel->cuts[tracer->produced % CHANNEL_SLOTS]};
+    tracer->writer.cursor = (ULong)tracer->writer.buffer->infos;
+    tracer->writer.count_start = 0;
+    tracer->writer.slot =
+        (struct open_slot){.cuts = tracer->channel->cuts[tracer->writer.produced % CHANNEL_SLOTS]};
     channel_set_checkpoint(tracer);
 }
 
 void channel_connect(struct tracer *tracer) {
     struct channel *channel = tracer->channel;
-    tl_assert((UWord)(tracer->buffer + 1) >> 32 == 0);
-    Bool parent_was_heard = tracer->socket >= 0;
-    close_descriptor(&tracer->socket);
-    close_descriptor(&tracer->memory);
-    tracer->socket = open_socket(tracer->channel_name);
-    if (tracer->socket >= 0)
-        tracer->memory = receive_memory(tracer->socket);
-    if (tracer->memory >= 0 && !inherit_sites(tracer))
-        close_descriptor(&tracer->memory);
+    tl_assert((UWord)(tracer->writer.buffer + 1) >> 32 == 0);
+    Bool parent_was_heard = tracer->writer.socket >= 0;
+    close_descriptor(&tracer->writer.socket);
+    close_descriptor(&tracer->writer.memory);
+    tracer->writer.socket = open_socket(tracer->options.channel_name);
+    if (tracer->writer.socket >= 0)
+        tracer->writer.memory = receive_memory(tracer->writer.socket);
+    if (tracer->writer.memory >= 0 && !inherit_sites(tracer))
+        close_descriptor(&tracer->writer.memory);
 
     UWord flags = VKI_MAP_FIXED;
-    if (tracer->memory >= 0) {
-        VG_(lseek)(tracer->memory, (Off64T)offsetof(struct channel, log), VKI_SEEK_SET);
+    if (tracer->writer.memory >= 0) {
+        VG_(lseek)(tracer->writer.memory, (Off64T)offsetof(struct channel, log), VKI_SEEK_SET);
         flags |= VKI_MAP_SHARED;
     } else {
-        close_descriptor(&tracer->socket);
+        close_descriptor(&tracer->writer.socket);
         /* In a forked child, `channel` is still the parent's here, so the reader sees this. */
         channel->lost_child |= parent_was_heard;
         flags |= VKI_MAP_PRIVATE | VKI_MAP_ANONYMOUS;
     }
-    Word mapped = own_syscall(__NR_mmap, (UWord)channel, sizeof *channel,
-                              VKI_PROT_READ | VKI_PROT_WRITE, flags, (UWord)(Word)tracer->memory);
+    Word mapped =
+        own_syscall(__NR_mmap, (UWord)channel, sizeof *channel, VKI_PROT_READ | VKI_PROT_WRITE,
+                    flags, (UWord)(Word)tracer->writer.memory);
     tl_assert(mapped == (Word)channel);
-    VG_(log_output_sink).fd = may_write_log() ? tracer->memory : -1;
-    tracer->produced = tracer->consumed = 0;
+    VG_(log_output_sink).fd = may_write_log() ? tracer->writer.memory : -1;
+    tracer->writer.produced = tracer->writer.consumed = 0;
     begin_slot(tracer);
 }
 
 static void wake_reader(struct tracer *tracer) {
     if (tracer->channel->reader_asleep && atomic_exchange(&tracer->channel->reader_asleep, 0))
-        own_syscall(__NR_sendto, (UWord)tracer->socket, (UWord) "", 1,
+        own_syscall(__NR_sendto, (UWord)tracer->writer.socket, (UWord) "", 1,
                     SEND_DONTWAIT | SEND_NOSIGNAL, 0);
 }
 
 static void await_byte(struct tracer *tracer) {
     HChar bytes[16];
-    if (own_syscall(__NR_read, (UWord)tracer->socket, (UWord)bytes, sizeof bytes, 0, 0) <= 0)
-        close_descriptor(&tracer->socket);
+    if (own_syscall(__NR_read, (UWord)tracer->writer.socket, (UWord)bytes, sizeof bytes, 0, 0) <= 0)
+        close_descriptor(&tracer->writer.socket);
 }
 
 void channel_ask(struct tracer *tracer) {
     tracer->channel->question.answer.count = 0;
     tracer->channel->question.is_open = 1;
-    own_syscall(__NR_sendto, (UWord)tracer->socket, (UWord) "", 1, SEND_DONTWAIT | SEND_NOSIGNAL,
-                0);
-    while (tracer->socket >= 0 && tracer->channel->question.is_open)
+    own_syscall(__NR_sendto, (UWord)tracer->writer.socket, (UWord) "", 1,
+                SEND_DONTWAIT | SEND_NOSIGNAL, 0);
+    while (tracer->writer.socket >= 0 && tracer->channel->question.is_open)
         await_byte(tracer);
 }
 
@@ -192,12 +196,12 @@ static void await_reader(struct tracer *tracer, ULong needed, ULong wanted) {
     wake_reader(tracer);
     for (Int spins = 0; spins < SPINS_BEFORE_SLEEP && channel->consumed < needed; spins++)
         continue;
-    while (tracer->socket >= 0 && channel->consumed < needed) {
+    while (tracer->writer.socket >= 0 && channel->consumed < needed) {
         channel->wake_writer_at = wanted;
         if (channel->consumed < wanted)
             await_byte(tracer);
     }
-    tracer->consumed = channel->consumed;
+    tracer->writer.consumed = channel->consumed;
 }
 
 static void copy_lines(void *to, const void *from, UWord lines) {
@@ -209,43 +213,45 @@ static void copy_lines(void *to, const void *from, UWord lines) {
 }
 
 static void move_groups(struct tracer *tracer, UWord groups) {
-    ULong at =
-        tracer->produced % CHANNEL_SLOTS * CHANNEL_SLOT_ACCESSES + tracer->slot.moved.accesses;
-    copy_lines(&tracer->channel->infos[at], tracer->buffer->infos, groups);
-    copy_lines(&tracer->channel->addresses[at], tracer->buffer->addresses, 2 * groups);
-    if (tracer->for_out_of_order)
-        links_move(tracer->buffer, (UInt)groups * GROUP_ACCESSES, &tracer->channel->links[at]);
+    ULong at = tracer->writer.produced % CHANNEL_SLOTS * CHANNEL_SLOT_ACCESSES +
+               tracer->writer.slot.moved.accesses;
+    copy_lines(&tracer->channel->infos[at], tracer->writer.buffer->infos, groups);
+    copy_lines(&tracer->channel->addresses[at], tracer->writer.buffer->addresses, 2 * groups);
+    if (tracer->options.for_out_of_order)
+        links_move(tracer->writer.buffer, (UInt)groups * GROUP_ACCESSES,
+                   &tracer->channel->links[at]);
 }
 
 void channel_flush(struct tracer *tracer) {
     struct slot_position end = slot_end(tracer);
-    if (tracer->for_out_of_order)
-        parts_at_checkpoint(&tracer->slot, end);
+    if (tracer->options.for_out_of_order)
+        parts_at_checkpoint(&tracer->writer.slot, end);
     if (end.accesses + BUFFER_ACCESSES > CHANNEL_SLOT_ACCESSES ||
-        end.instructions >= SLOT_INSTRUCTIONS || tracer->slot.cut_count == CHANNEL_SLOT_CUTS ||
-        tracer->socket < 0) {
+        end.instructions >= SLOT_INSTRUCTIONS ||
+        tracer->writer.slot.cut_count == CHANNEL_SLOT_CUTS || tracer->writer.socket < 0) {
         channel_publish(tracer, MARK_NONE, NULL);
         return;
     }
-    struct buffer *buffer = tracer->buffer;
+    struct buffer *buffer = tracer->writer.buffer;
     UInt count = buffered_accesses(tracer), moved = count / GROUP_ACCESSES * GROUP_ACCESSES;
     move_groups(tracer, moved / GROUP_ACCESSES);
     for (UInt i = moved; i < count; i++) {
         buffer->infos[i - moved] = buffer->infos[i];
         buffer->addresses[i - moved] = buffer->addresses[i];
     }
-    if (tracer->for_out_of_order)
+    if (tracer->options.for_out_of_order)
         links_shift(tracer, moved, count - moved);
-    tracer->slot.moved.accesses += moved;
-    tracer->cursor -= moved * sizeof(uint32_t);
+    tracer->writer.slot.moved.accesses += moved;
+    tracer->writer.cursor -= moved * sizeof(uint32_t);
     channel_set_checkpoint(tracer);
 }
 
 static Bool is_too_far_ahead(const struct tracer *tracer) {
-    ULong unread = tracer->produced - tracer->consumed;
+    ULong unread = tracer->writer.produced - tracer->writer.consumed;
     return unread >= CHANNEL_SLOTS ||
            (unread && tracer->channel->has_company &&
-            tracer->ticks_published - tracer->ticks_before[tracer->consumed % CHANNEL_SLOTS] >
+            tracer->writer.ticks_published -
+                    tracer->writer.ticks_before[tracer->writer.consumed % CHANNEL_SLOTS] >
                 MOST_UNREAD_TICKS);
 }
 
@@ -255,19 +261,21 @@ static void hand_over(struct tracer *tracer, const struct channel_slot *slot, UL
 #if defined(VGA_amd64)
     __asm__ volatile("sfence" ::: "memory");
 #endif
-    channel->slots[tracer->produced % CHANNEL_SLOTS] = *slot;
-    tracer->ticks_before[tracer->produced % CHANNEL_SLOTS] = tracer->ticks_published;
-    tracer->ticks_published += ticks;
+    channel->slots[tracer->writer.produced % CHANNEL_SLOTS] = *slot;
+    tracer->writer.ticks_before[tracer->writer.produced % CHANNEL_SLOTS] =
+        tracer->writer.ticks_published;
+    tracer->writer.ticks_published += ticks;
     if (channel->is_spinning)
         channel->is_spinning = 0;
-    channel->produced = ++tracer->produced;
-    if (tracer->produced % (CHANNEL_SLOTS / (channel->has_company ? 16U : 4U)) == 0 ||
+    channel->produced = ++tracer->writer.produced;
+    if (tracer->writer.produced % (CHANNEL_SLOTS / (channel->has_company ? 16U : 4U)) == 0 ||
         slot->mark == MARK_START || slot->mark == MARK_STOP)
         wake_reader(tracer);
     if (is_too_far_ahead(tracer))
-        tracer->consumed = channel->consumed;
+        tracer->writer.consumed = channel->consumed;
     if (is_too_far_ahead(tracer))
-        await_reader(tracer, tracer->consumed + 1, (tracer->consumed + tracer->produced + 1) / 2);
+        await_reader(tracer, tracer->writer.consumed + 1,
+                     (tracer->writer.consumed + tracer->writer.produced + 1) / 2);
 }
 
 static ULong host_time_ns(void) {
@@ -279,26 +287,27 @@ static ULong host_time_ns(void) {
 void channel_publish(struct tracer *tracer, enum channel_mark mark,
                      const struct channel_range *range) {
     ULong ticks = slot_ticks(tracer);
-    if (!ticks && !mark && !tracer->slot.change_count)
+    if (!ticks && !mark && !tracer->writer.slot.change_count)
         return;
-    const struct thread_calls *calls = &tracer->calls[tracer->threads.current];
+    const struct thread_calls *calls = &tracer->calls.by_id[tracer->threads.current];
     struct channel_slot slot = {.accesses = slot_end(tracer).accesses,
                                 .instructions = slot_end(tracer).instructions,
                                 .mark = mark,
-                                .site_count = tracer->site_count,
-                                .is_outside_region = tracer->region.path && !calls->visit.entry,
+                                .site_count = tracer->sites.count,
+                                .is_outside_region =
+                                    tracer->options.region.path && !calls->visit.entry,
                                 .helps_region = calls->is_helper,
-                                .activity = tracer->slot.activity,
-                                .follows_wait = tracer->slot.follows_wait,
-                                .change_count = tracer->slot.change_count,
-                                .cut_count = tracer->slot.cut_count,
-                                .wait_instructions = tracer->slot.wait_instructions,
-                                .published_ns = tracer->on_one_core ? host_time_ns() : 0,
-                                .has_links = tracer->for_out_of_order};
+                                .activity = tracer->writer.slot.activity,
+                                .follows_wait = tracer->writer.slot.follows_wait,
+                                .change_count = tracer->writer.slot.change_count,
+                                .cut_count = tracer->writer.slot.cut_count,
+                                .wait_instructions = tracer->writer.slot.wait_instructions,
+                                .published_ns = tracer->options.on_one_core ? host_time_ns() : 0,
+                                .has_links = tracer->options.for_out_of_order};
     if (range)
         slot.range = *range;
     threads_stamp(tracer, &slot, ticks);
-    if (tracer->socket >= 0)
+    if (tracer->writer.socket >= 0)
         hand_over(tracer, &slot, ticks);
     links_shift(tracer, buffered_accesses(tracer), 0);
     begin_slot(tracer);
@@ -306,6 +315,6 @@ void channel_publish(struct tracer *tracer, enum channel_mark mark,
 
 void channel_drain(struct tracer *tracer) {
     channel_publish(tracer, MARK_NONE, NULL);
-    if (tracer->socket >= 0)
-        await_reader(tracer, tracer->produced, tracer->produced);
+    if (tracer->writer.socket >= 0)
+        await_reader(tracer, tracer->writer.produced, tracer->writer.produced);
 }

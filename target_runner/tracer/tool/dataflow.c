@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Follows values through a block. Valgrind hands blocks over in flat form: each operand of an
  * expression is a constant or a temporary. */
-#include "target_runner/tracer/tool/tool.h"
+#include "target_runner/tracer/tool/include/dataflow.h"
+#include "target_runner/tracer/tool/include/tool.h"
 
 #include <libvex.h>
 #include <pub_tool_guest.h>

@@ -3,10 +3,10 @@
  * and all code translated again, at the system call that such a program must make first.
  *
  *   - drop_overwritten_puts leaves registers stale where an instruction faults. Only a handler can
- *     see them, or resume with them, so it ends when a handler for a fault is installed.
+ *     see them, or resume with them, so that ends when a handler for a fault is installed.
  *   - Valgrind checks code for changes only if it is in no file. That ends when code in a file can
  *     change: when it is writable, or in shared memory that may be mapped for writing elsewhere. */
-#include "target_runner/tracer/tool/tool.h"
+#include "target_runner/tracer/tool/include/tool.h"
 
 #include <pub_tool_aspacemgr.h>
 #include <pub_tool_options.h>
@@ -27,12 +27,12 @@ static void translate_again(void) {
 static void choose_idle_settings(const struct tracer *tracer) {
     vex_control.guest_chase = True;
     VG_(clo_px_file_backed) =
-        tracer->handles_faults ? VexRegUpdAllregsAtEachInsn : VexRegUpdSpAtMemAccess;
+        tracer->exactness.handles_faults ? VexRegUpdAllregsAtEachInsn : VexRegUpdSpAtMemAccess;
 }
 
 void exactness_stop_tracing(struct tracer *tracer) {
-    tracer->is_idle = True;
-    tracer->explains = False;
+    tracer->exactness.is_idle = True;
+    tracer->options.explains = False;
     choose_idle_settings(tracer);
     translate_again();
 }
@@ -58,10 +58,10 @@ static Bool makes_changeable_code(UInt number, const UWord *arguments, Addr resu
 
 void exactness_after_syscall(struct tracer *tracer, UInt number, const UWord *arguments,
                              Addr result) {
-    if (number == __NR_rt_sigaction && !tracer->handles_faults &&
+    if (number == __NR_rt_sigaction && !tracer->exactness.handles_faults &&
         installs_fault_handler(arguments)) {
-        tracer->handles_faults = True;
-        if (tracer->is_idle)
+        tracer->exactness.handles_faults = True;
+        if (tracer->exactness.is_idle)
             choose_idle_settings(tracer);
         translate_again();
     }

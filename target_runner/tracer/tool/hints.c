@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Valgrind translates a prefetch into nothing, a flush into a note to itself, and a streaming store
  * into a plain one. So the tool recognises these few instructions from their bytes. */
+#include "target_runner/tracer/tool/include/hints.h"
+#include "target_runner/tracer/tool/include/tool.h"
 #include "target_runner/tracer/tool/ir.h"
-#include "target_runner/tracer/tool/tool.h"
 
 #include <pub_tool_libcbase.h>
 
@@ -95,7 +96,7 @@ struct hint decode_hint(Addr instruction, UInt length) {
 static IRExpr *register_value(const struct tracer *tracer, Int number, IRSB *out) {
     if (number == NO_REGISTER)
         return constant(0);
-    return bind(out, IRExpr_Get(number == STACK_REGISTER ? tracer->stack_pointer_at
+    return bind(out, IRExpr_Get(number == STACK_REGISTER ? tracer->registers.stack_pointer_at
                                                          : FIRST_REGISTER_AT + 8 * number,
                                 Ity_I64));
 }

@@ -2,9 +2,13 @@
 /* Adds to each block the code that records its accesses.
  *
  * A block checks once, on entry, that the buffer has room for all of its accesses. Each access is
- * then two stores at fixed offsets from the cursor (drawn in tool.h), and the cursor is written
- * back once at each exit. In ordinary code, the only helper call is the one that empties the
- * buffer. */
+ * then two stores at fixed offsets from the cursor (drawn in channel_writer.h), and the cursor is
+ * written back once at each exit. In ordinary code, the only helper call is the one that empties
+ * the buffer. */
+#include "target_runner/tracer/tool/include/instrument.h"
+#include "target_runner/tracer/tool/include/activity.h"
+#include "target_runner/tracer/tool/include/dataflow.h"
+#include "target_runner/tracer/tool/include/hints.h"
 #include "target_runner/tracer/tool/ir.h"
 #include "target_runner/tracer/tool/links.h"
 
@@ -15,6 +19,7 @@ enum { INFO_BYTES = 4, BUFFER_BYTES = BUFFER_ACCESSES * INFO_BYTES };
 
 #define ONE_INSTRUCTION (1ULL << 32)
 #define NO_LINE (~0ULL)
+#define NOT_SAVED (~0ULL)
 
 struct builder {
     struct tracer *tracer;
@@ -22,6 +27,7 @@ struct builder {
     IRExpr *cursor;               /* the cursor's value at the last set_cursor */
     IRExpr *infos, *addresses;    /* where that cursor points in each of the buffer's arrays */
     ULong accesses, instructions; /* since then; not yet added to the cursor */
+    ULong saved_step;             /* what the stored cursor has beyond `cursor` */
     IRConst *room;  /* the limit in check_room's test; `record` lowers it for each access */
     Addr address;   /* of the current instruction */
     Bool is_string; /* it has a rep prefix, so Valgrind runs it once per element */
@@ -42,9 +48,10 @@ struct builder {
 /* Makes `cursor` the base for the accesses that follow. An entry of `addresses` is twice as large
  * as an entry of `infos`, so its address is twice the cursor's low half, plus a constant. */
 static void set_cursor(struct builder *builder, IRExpr *cursor) {
-    const struct buffer *buffer = builder->tracer->buffer;
+    const struct buffer *buffer = builder->tracer->writer.buffer;
     builder->cursor = cursor;
     builder->accesses = builder->instructions = 0;
+    builder->saved_step = NOT_SAVED;
     IRExpr *low_half = bind(builder->out, IRExpr_Unop(Iop_64to32, cursor));
     builder->infos = bind(builder->out, IRExpr_Unop(Iop_32Uto64, low_half));
     builder->addresses = binary(builder->out, Iop_Add64,
@@ -52,28 +59,35 @@ static void set_cursor(struct builder *builder, IRExpr *cursor) {
                                 constant((ULong)buffer->addresses - 2 * (ULong)buffer->infos));
 }
 
-static IRExpr *current_cursor(struct builder *builder, ULong more_instructions) {
-    ULong step = builder->accesses * INFO_BYTES +
-                 (builder->instructions + more_instructions) * ONE_INSTRUCTION;
-    return binary(builder->out, Iop_Add64, builder->cursor, constant(step));
+static ULong cursor_step(const struct builder *builder, ULong more_instructions) {
+    return builder->accesses * INFO_BYTES +
+           (builder->instructions + more_instructions) * ONE_INSTRUCTION;
 }
 
+static IRExpr *current_cursor(struct builder *builder, ULong more_instructions) {
+    return binary(builder->out, Iop_Add64, builder->cursor,
+                  constant(cursor_step(builder, more_instructions)));
+}
+
+/* A block that ends in a branch has two exits, with nothing between them. */
 static void save_cursor(struct builder *builder, ULong more_instructions) {
-    store(builder->out, constant((ULong)&builder->tracer->cursor),
-          current_cursor(builder, more_instructions));
+    if (builder->saved_step != cursor_step(builder, more_instructions))
+        store(builder->out, constant((ULong)&builder->tracer->writer.cursor),
+              current_cursor(builder, more_instructions));
+    builder->saved_step = cursor_step(builder, more_instructions);
 }
 
 /* Adds the check at the start of a block. It calls on_checkpoint if the block's accesses may not
  * fit in the buffer, or if the instruction count has reached the cursor's top bit. The number of
  * accesses is not known yet, so the limit is a constant that `record` adjusts later. */
 static void check_room(struct builder *builder) {
-    IRExpr *cursor = load(builder->out, &builder->tracer->cursor);
+    IRExpr *cursor = load(builder->out, &builder->tracer->writer.cursor);
     IRExpr *used =
         binary(builder->out, Iop_And64, cursor, constant(1ULL << 63 | (BUFFER_BYTES - 1)));
     builder->room = IRConst_U64(BUFFER_BYTES - INFO_BYTES);
     call_helper(builder->out, builder->tracer, "on_checkpoint", on_checkpoint, 0,
                 binary(builder->out, Iop_CmpLT64U, IRExpr_Const(builder->room), used));
-    set_cursor(builder, load(builder->out, &builder->tracer->cursor));
+    set_cursor(builder, load(builder->out, &builder->tracer->writer.cursor));
 }
 
 /* Adds code that records an access if `guard` is NULL or holds. Returns the constant that holds the
@@ -100,10 +114,10 @@ static IRConst *record(struct builder *builder, IRExpr *address, UInt info, IREx
 /* A rep instruction counts as one access per line of each operand. Returns a guard that holds when
  * this element of the operand ends in another line than the previous element did. */
 static IRExpr *enters_new_line(struct builder *builder, IRExpr *address, Int bytes) {
-    const ULong *last = &builder->tracer->string_lines[builder->string_operands++ % 2];
+    const ULong *last = &builder->tracer->writer.string_lines[builder->string_operands++ % 2];
     IRExpr *end = binary(builder->out, Iop_Add64, address, constant((ULong)bytes - 1));
     IRExpr *line = binary(builder->out, Iop_Shr64, end,
-                          IRExpr_Const(IRConst_U8((UChar)builder->tracer->line_shift)));
+                          IRExpr_Const(IRConst_U8((UChar)builder->tracer->options.line_shift)));
     IRExpr *differs = binary(builder->out, Iop_CmpNE64, line, load(builder->out, last));
     store(builder->out, constant((ULong)last), line);
     return differs;
@@ -111,7 +125,7 @@ static IRExpr *enters_new_line(struct builder *builder, IRExpr *address, Int byt
 
 /* Gives the next access its link. */
 static void link_to(struct builder *builder, struct value_source source) {
-    if (builder->tracer->for_out_of_order)
+    if (builder->tracer->options.for_out_of_order)
         links_record(&builder->links, source, builder->infos, (UInt)builder->accesses * INFO_BYTES);
 }
 
@@ -169,7 +183,7 @@ static Bool is_rep_string(Addr address, UInt length) {
 }
 
 static void record_fetch(struct builder *builder, UInt length, IRExpr *guard) {
-    if (builder->tracer->trace_instructions && length)
+    if (builder->tracer->options.trace_instructions && length)
         record(builder, constant(builder->address),
                access_info(ACCESS_INSTRUCTION, length, site_of(builder->tracer, builder->address)),
                guard);
@@ -181,7 +195,7 @@ static void record_fetch(struct builder *builder, UInt length, IRExpr *guard) {
 static void leave_string(struct builder *builder, IRExpr *guard) {
     record_fetch(builder, 2, guard);
     for (Int i = 0; i < 2; i++) {
-        const ULong *last = &builder->tracer->string_lines[i];
+        const ULong *last = &builder->tracer->writer.string_lines[i];
         IRExpr *reset = constant(NO_LINE);
         store(builder->out, constant((ULong)last),
               guard ? bind(builder->out, IRExpr_ITE(guard, reset, load(builder->out, last)))
@@ -190,7 +204,7 @@ static void leave_string(struct builder *builder, IRExpr *guard) {
 }
 
 static void reach_marker(struct tracer *tracer, UWord mark) {
-    struct marker *start = &tracer->markers[0], *stop = &tracer->markers[1];
+    struct marker *start = &tracer->options.markers[0], *stop = &tracer->options.markers[1];
     /* The reader ignores a stop that comes before the start, and this process cannot tell whether
      * another process has reached the start. So it reports its first stop in any case, and also the
      * first stop after its own start. */
@@ -225,7 +239,7 @@ static void call_between_instructions(struct builder *builder, const HChar *name
                                       void (*helper)(struct tracer *, UWord), ULong argument) {
     save_cursor(builder, 0);
     call_helper(builder->out, builder->tracer, name, helper, argument, NULL);
-    set_cursor(builder, load(builder->out, &builder->tracer->cursor));
+    set_cursor(builder, load(builder->out, &builder->tracer->writer.cursor));
 }
 
 static void note_stack_pointer(struct builder *builder, IRExpr *value) {
@@ -233,7 +247,7 @@ static void note_stack_pointer(struct builder *builder, IRExpr *value) {
     if (value->tag == Iex_RdTmp && builder->is_from_stack[value->Iex.RdTmp.tmp])
         return;
     store(builder->out, constant((ULong)&tracer->visits.switched_from),
-          bind(builder->out, IRExpr_Get(tracer->stack_pointer_at, Ity_I64)));
+          bind(builder->out, IRExpr_Get(tracer->registers.stack_pointer_at, Ity_I64)));
     store(builder->out, constant((ULong)&tracer->visits.switched_to), value);
     builder->has_switched_stacks = True;
 }
@@ -251,19 +265,20 @@ static void call_watchers(struct builder *builder, Addr address) {
     /* The stop is checked first, so that a single instruction can start the stretch and then stop
      * it on its next visit. */
     for (UWord mark = MARK_STOP; mark >= MARK_START; mark--) {
-        if (marker_is_at(&tracer->markers[mark - MARK_START], address))
+        if (marker_is_at(&tracer->options.markers[mark - MARK_START], address))
             call_between_instructions(builder, "reach_marker", reach_marker, mark);
     }
-    if (marker_is_at(&tracer->work_function, address))
+    if (marker_is_at(&tracer->options.work_function, address))
         call_helper(builder->out, tracer, "on_work", on_work, 0, NULL);
-    if (marker_is_at(&tracer->region, address))
+    if (marker_is_at(&tracer->options.region, address))
         call_between_instructions(builder, "on_region_entry", on_region_entry, 0);
-    else if (!builder->address && marker_surrounds(&tracer->region, address))
+    else if (!builder->address && marker_surrounds(&tracer->options.region, address))
         call_helper(builder->out, tracer, "on_region_stray", on_region_stray, 0,
                     binary(builder->out, Iop_CmpEQ64,
                            load(builder->out, &tracer->visits.current_entry), constant(0)));
     /* A function is reached by a call or a jump, so it starts a block. */
-    if (tracer->explains && !builder->address && ownership_finds_allocator(tracer, address, &kind))
+    if (tracer->options.explains && !builder->address &&
+        ownership_finds_allocator(tracer, address, &kind))
         call_between_instructions(builder, "on_allocator_entry", on_allocator_entry, kind);
 }
 
@@ -285,7 +300,7 @@ static void begin_instruction(struct builder *builder, Addr address, UInt length
         record_fetch(builder, length, NULL);
     }
     struct hint hint =
-        builder->tracer->for_out_of_order ? decode_hint(address, length) : (struct hint){0};
+        builder->tracer->options.for_out_of_order ? decode_hint(address, length) : (struct hint){0};
     builder->is_streaming_store = hint.shape == HINT_STREAMING_STORE;
     if (hint.shape && !builder->is_streaming_store)
         record_hint(builder, hint.shape, hint_address(builder->tracer, &hint, builder->out),
@@ -309,7 +324,7 @@ static Int bytes_of(const struct builder *builder, const IRExpr *value) {
 
 static void visit_load(struct builder *builder, IRTemp result, const IRExpr *value) {
     record_data(builder, ACCESS_READ, value->Iex.Load.addr, bytes_of(builder, value), NULL, NULL);
-    if (builder->tracer->for_out_of_order && !builder->is_string)
+    if (builder->tracer->options.for_out_of_order && !builder->is_string)
         links_note_load(&builder->links, result, builder->infos,
                         (UInt)(builder->accesses - 1) * INFO_BYTES);
 }
@@ -371,7 +386,7 @@ static void visit(struct builder *builder, const IRStmt *statement) {
     }
     case Ist_Put:
         if (builder->is_from_stack &&
-            statement->Ist.Put.offset == builder->tracer->stack_pointer_at)
+            statement->Ist.Put.offset == builder->tracer->registers.stack_pointer_at)
             note_stack_pointer(builder, statement->Ist.Put.data);
         break;
     case Ist_Exit:
@@ -390,21 +405,21 @@ static void keep_unused_load(struct builder *builder, const IRStmt *statement,
     if (statement->tag == Ist_WrTmp && statement->Ist.WrTmp.data->tag == Iex_Load &&
         !is_used[statement->Ist.WrTmp.tmp])
         addStmtToIRSB(builder->out,
-                      IRStmt_Put(3 * (Int)builder->tracer->register_bytes - WIDEST_VALUE_BYTES,
+                      IRStmt_Put(3 * (Int)builder->tracer->registers.bytes - WIDEST_VALUE_BYTES,
                                  IRExpr_RdTmp(statement->Ist.WrTmp.tmp)));
 }
 
 IRSB *instrument_block(struct tracer *tracer, const IRSB *block, const Bool *is_used) {
     struct builder builder = {.tracer = tracer, .out = deepCopyIRSBExceptStmts(block)};
     Int i = 0;
-    builder.is_from_stack = tracer->region.path ? find_stack_values(block) : NULL;
+    builder.is_from_stack = tracer->options.region.path ? find_stack_values(block) : NULL;
     links_begin(&builder.links, tracer, builder.out);
     /* What precedes the first instruction is Valgrind's own. */
     for (; i < block->stmts_used && block->stmts[i]->tag != Ist_IMark; i++)
         addStmtToIRSB(builder.out, block->stmts[i]);
     check_room(&builder);
     for (; i < block->stmts_used; i++) {
-        if (tracer->for_out_of_order)
+        if (tracer->options.for_out_of_order)
             links_follow(&builder.links, block->stmts[i]);
         visit(&builder, block->stmts[i]);
         addStmtToIRSB(builder.out, block->stmts[i]);

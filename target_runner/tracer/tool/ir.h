@@ -2,7 +2,7 @@
 /* Appends statements to a block, in the flat form that Valgrind wants back. */
 #pragma once
 
-#include "target_runner/tracer/tool/tool.h"
+#include "target_runner/tracer/tool/include/tool.h"
 
 #include <pub_tool_machine.h>
 
@@ -39,8 +39,8 @@ static inline void call_helper(IRSB *out, struct tracer *tracer, const HChar *na
         call->guard = guard;
     /* Without this, the optimiser could move a load of the cursor across the call. */
     call->mFx = Ifx_Modify;
-    call->mAddr = constant((ULong)&tracer->cursor);
-    call->mSize = sizeof tracer->cursor;
+    call->mAddr = constant((ULong)&tracer->writer.cursor);
+    call->mSize = sizeof tracer->writer.cursor;
     addStmtToIRSB(out, IRStmt_Dirty(call));
 }
 

@@ -5,7 +5,8 @@
  * Tools have no say in most of this, so the linker's --wrap (see CMakeLists.txt) puts the functions
  * here between parts of Valgrind's core. __wrap_NAME is called in place of NAME, which is then
  * reached as __real_NAME. */
-#include "target_runner/tracer/tool/tool.h"
+#include "target_runner/tracer/tool/include/limits.h"
+#include "target_runner/tracer/tool/include/tool.h"
 
 #include <elf.h>
 #include <pub_tool_aspacemgr.h>

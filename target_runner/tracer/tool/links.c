@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 #include "target_runner/tracer/tool/links.h"
+#include "target_runner/tracer/tool/include/dataflow.h"
+#include "target_runner/tracer/tool/include/hints.h"
 
 #include "target_runner/tracer/tool/ir.h"
 
@@ -18,7 +20,7 @@ void links_begin(struct link_finder *finder, struct tracer *tracer, IRSB *out) {
     /* A core knows the stack pointer ahead of time. */
     for (UInt i = 0; i < INTEGER_REGISTERS; i++)
         finder->registers[i].registers =
-            FIRST_REGISTER_AT + 8 * (Int)i == tracer->stack_pointer_at ? 0 : 1U << i;
+            FIRST_REGISTER_AT + 8 * (Int)i == tracer->registers.stack_pointer_at ? 0 : 1U << i;
 }
 
 static struct value_source later_of(struct value_source a, struct value_source b) {
@@ -44,7 +46,7 @@ struct value_source source_of_hint(const struct link_finder *finder, const struc
 static Int register_at(const struct link_finder *finder, Int offset) {
     Bool is_followed = offset >= FIRST_REGISTER_AT &&
                        offset < FIRST_REGISTER_AT + 8 * INTEGER_REGISTERS &&
-                       offset / 8 != finder->tracer->stack_pointer_at / 8;
+                       offset / 8 != finder->tracer->registers.stack_pointer_at / 8;
     return is_followed ? (offset - FIRST_REGISTER_AT) / 8 : NO_REGISTER;
 }
 
@@ -89,18 +91,23 @@ void links_note_load(struct link_finder *finder, IRTemp result, IRExpr *base, UI
         (struct value_source){.order = ++finder->load_count, .offset = offset, .base = base};
 }
 
+/* Where a register's source is kept, among a thread's registers and their two shadows. */
+static Int source_offset(const struct tracer *tracer, UInt number) {
+    return (Int)(tracer->registers.bytes + number * sizeof(UInt));
+}
+
 static IRExpr *source_on_entry(struct link_finder *finder, UInt number) {
     if (!finder->on_entry[number])
-        finder->on_entry[number] = bind(
-            finder->out, IRExpr_Load(Iend_LE, Ity_I32,
-                                     constant((ULong)&finder->tracer->register_sources[number])));
+        finder->on_entry[number] =
+            bind(finder->out, IRExpr_Get(source_offset(finder->tracer, number), Ity_I32));
     return finder->on_entry[number];
 }
 
 static IRExpr *position_of(struct link_finder *finder, struct value_source source) {
     IRSB *out = finder->out;
     if (source.order)
-        return unary(out, Iop_64to32, binary(out, Iop_Add64, source.base, constant(source.offset)));
+        return binary(out, Iop_Add32, unary(out, Iop_64to32, source.base),
+                      IRExpr_Const(IRConst_U32(source.offset)));
     IRExpr *position = NULL;
     for (UInt rest = source.registers; rest; rest &= rest - 1) {
         IRExpr *next = source_on_entry(finder, (UInt)__builtin_ctz(rest));
@@ -124,8 +131,8 @@ void links_save(struct link_finder *finder) {
         UInt number = (UInt)__builtin_ctz(rest);
         /* The old source may be needed further on. Valgrind drops this load if it is not. */
         source_on_entry(finder, number);
-        store(finder->out, constant((ULong)&finder->tracer->register_sources[number]),
-              position_of(finder, finder->registers[number]));
+        addStmtToIRSB(finder->out, IRStmt_Put(source_offset(finder->tracer, number),
+                                              position_of(finder, finder->registers[number])));
     }
     finder->unsaved = 0;
 }
@@ -171,11 +178,17 @@ static UInt shifted(UInt position, UInt moved) {
 }
 
 void links_shift(struct tracer *tracer, UInt moved, UInt kept) {
-    UInt *links = tracer->buffer->links;
+    UInt *links = tracer->writer.buffer->links;
     for (UInt i = 0; moved && i < kept; i++) {
         links[i] = shifted(links[moved + i], moved);
         links[moved + i] = 0;
     }
+    const ThreadId id = tracer->threads.current;
+    UInt sources[INTEGER_REGISTERS];
+    if (!tracer->options.for_out_of_order || !moved || !tracer->threads.by_id[id].exists)
+        return;
+    VG_(get_shadow_regs_area)(id, (UChar *)sources, 1, 0, sizeof sources);
     for (UInt i = 0; i < INTEGER_REGISTERS; i++)
-        tracer->register_sources[i] = shifted(tracer->register_sources[i], moved);
+        sources[i] = shifted(sources[i], moved);
+    VG_(set_shadow_regs_area)(id, 1, 0, sizeof sources, (const UChar *)sources);
 }

@@ -4,11 +4,12 @@
  * An access's "position" is the address of its entry in the buffer's `infos`, so a later access has
  * a higher one. A value's "source" is the position of the latest load that went into it, or 0.
  * Within a block, sources are followed when the block is translated. From one block to the next
- * they pass through `register_sources`. Only the integer registers are followed, since addresses
- * come from those. */
+ * they pass through the thread's first set of shadow registers, which Valgrind keeps for tools.
+ * Only the integer registers are followed, since addresses come from those. */
 #pragma once
 
-#include "target_runner/tracer/tool/tool.h"
+#include "target_runner/tracer/tool/include/hints.h"
+#include "target_runner/tracer/tool/include/tool.h"
 
 /* What is known of a value's source when its block is translated. */
 struct value_source {
@@ -25,7 +26,7 @@ struct link_finder {
     struct value_source *temporaries; /* of the original block */
     UInt temporary_count, load_count;
     struct value_source registers[INTEGER_REGISTERS];
-    UInt unsaved; /* a mask of the registers whose entry in the tracer is out of date */
+    UInt unsaved;                        /* a mask of the registers whose shadow is out of date */
     IRExpr *on_entry[INTEGER_REGISTERS]; /* their sources when the block began, once those have been
                                             read */
 };
@@ -49,7 +50,7 @@ static inline Bool source_is_none(struct value_source source) {
 void links_record(struct link_finder *finder, struct value_source source, IRExpr *base,
                   UInt offset);
 
-/* Adds the code that brings `register_sources` up to date, for an exit from the block. */
+/* Adds the code that brings the shadow registers up to date, for an exit from the block. */
 void links_save(struct link_finder *finder);
 
 /* Turns the first `count` links of the buffer, a multiple of 16, into distances, and clears them.

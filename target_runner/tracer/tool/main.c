@@ -1,7 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* The tool's options, and its part in the client's life: start, threads, system calls, fork,
  * exec and exit. */
-#include "target_runner/tracer/tool/tool.h"
+#include "target_runner/tracer/tool/include/activity.h"
+#include "target_runner/tracer/tool/include/dataflow.h"
+#include "target_runner/tracer/tool/include/instrument.h"
+#include "target_runner/tracer/tool/include/limits.h"
+#include "target_runner/tracer/tool/include/mappings.h"
+#include "target_runner/tracer/tool/include/registers.h"
+#include "target_runner/tracer/tool/include/tool.h"
 
 #include <pub_tool_aspacemgr.h>
 #include <pub_tool_libcbase.h>
@@ -19,14 +25,10 @@ static struct {
     _Alignas(CHANNEL_ALIGNMENT) struct channel channel;
 } channel_place;
 static struct buffer buffer;
-struct tracer the_tracer = {.buffer = &buffer,
+struct tracer the_tracer = {.options = {.channel_name = "", .line_shift = 6},
                             .channel = &channel_place.channel,
-                            .socket = -1,
-                            .memory = -1,
-                            .site_count = 1,
-                            .module_count = 1,
-                            .channel_name = "",
-                            .line_shift = 6};
+                            .writer = {.buffer = &buffer, .socket = -1, .memory = -1},
+                            .sites = {.count = 1, .module_count = 1}};
 
 static const HChar *option_value(const HChar *argument, const HChar *name) {
     SizeT length = VG_(strlen)(name);
@@ -55,33 +57,33 @@ static Bool parse_option(const HChar *argument) {
     const HChar *shift = option_value(argument, "--line-shift=");
     const HChar *refs = option_value(argument, "--refs=");
     if (VG_(strcmp)(argument, "--one-core=yes") == 0)
-        return the_tracer.on_one_core = True;
+        return the_tracer.options.on_one_core = True;
     if (VG_(strcmp)(argument, "--out-of-order=yes") == 0)
-        return the_tracer.for_out_of_order = True;
+        return the_tracer.options.for_out_of_order = True;
     if (VG_(strcmp)(argument, "--explain=yes") == 0)
-        return the_tracer.explains = True;
+        return the_tracer.options.explains = True;
     if (option_value(argument, PREVIOUS_PROGRAM_OPTION))
         return True;
     if (region_bytes)
-        return (the_tracer.region.code_bytes = VG_(strtoll10)(region_bytes, NULL)) >= 0;
+        return (the_tracer.options.region.code_bytes = VG_(strtoll10)(region_bytes, NULL)) >= 0;
     if (work) {
-        the_tracer.counts_bytes = VG_(strstr)(work, "bytes") != NULL;
-        the_tracer.counts_reads = VG_(strstr)(work, "read") != NULL;
-        the_tracer.counts_writes = !the_tracer.counts_reads;
+        the_tracer.options.counts_bytes = VG_(strstr)(work, "bytes") != NULL;
+        the_tracer.options.counts_reads = VG_(strstr)(work, "read") != NULL;
+        the_tracer.options.counts_writes = !the_tracer.options.counts_reads;
         return True;
     }
     if (function)
-        return parse_marker(function, &the_tracer.work_function);
+        return parse_marker(function, &the_tracer.options.work_function);
     if (region)
-        return parse_marker(region, &the_tracer.region);
+        return parse_marker(region, &the_tracer.options.region);
     if (start || stop)
-        return parse_marker(start ? start : stop, &the_tracer.markers[stop != NULL]);
+        return parse_marker(start ? start : stop, &the_tracer.options.markers[stop != NULL]);
     if (channel)
-        the_tracer.channel_name = channel;
+        the_tracer.options.channel_name = channel;
     if (shift)
-        the_tracer.line_shift = VG_(strtoll10)(shift, NULL);
+        the_tracer.options.line_shift = VG_(strtoll10)(shift, NULL);
     if (refs)
-        the_tracer.trace_instructions = VG_(strcmp)(refs, "all") == 0;
+        the_tracer.options.trace_instructions = VG_(strcmp)(refs, "all") == 0;
     return channel || shift || refs;
 }
 
@@ -93,15 +95,15 @@ static IRSB *instrument(VgCallbackClosure *closure, IRSB *block, const VexGuestL
                         const VexGuestExtents *extents, const VexArchInfo *architecture,
                         IRType guest_word, IRType host_word) {
     (void)closure, (void)architecture, (void)guest_word, (void)host_word;
-    if (the_tracer.is_idle)
+    if (the_tracer.exactness.is_idle)
         return block;
-    /* Code that is in no file keeps every register exact, because it comes from a JIT compiler, and
-     * such runtimes resume from faults. */
+    /* Code that is in no file comes from a JIT compiler, and such runtimes resume from faults. */
     const NSegment *segment = VG_(am_find_nsegment)(extents->base[0]);
-    if (segment && segment->kind == SkFileC && !the_tracer.handles_faults)
-        drop_overwritten_puts(block, layout, the_tracer.for_out_of_order);
-    the_tracer.register_bytes = (UInt)layout->total_sizeB;
-    the_tracer.stack_pointer_at = layout->offset_SP;
+    drop_overwritten_puts(
+        block, layout, the_tracer.exactness.handles_faults || !segment || segment->kind != SkFileC,
+        the_tracer.options.for_out_of_order);
+    the_tracer.registers.bytes = (UInt)layout->total_sizeB;
+    the_tracer.registers.stack_pointer_at = layout->offset_SP;
     return instrument_block(&the_tracer, block, find_used_values(block));
 }
 
@@ -169,7 +171,7 @@ static void before_fork(ThreadId thread) {
     mappings_lend(&the_tracer);
     channel_publish(&the_tracer, MARK_FORK, NULL);
     channel_drain(&the_tracer);
-    the_tracer.birth_ticket = the_tracer.channel->birth_ticket;
+    the_tracer.writer.birth_ticket = the_tracer.channel->birth_ticket;
 }
 
 static void in_forked_child(ThreadId thread) {
@@ -178,7 +180,7 @@ static void in_forked_child(ThreadId thread) {
     the_tracer.channel->changed_root = changed_root;
     threads_keep_only(&the_tracer, thread);
     channel_publish(&the_tracer, MARK_BORN,
-                    &(struct channel_range){.file = the_tracer.birth_ticket});
+                    &(struct channel_range){.file = the_tracer.writer.birth_ticket});
 }
 
 static void on_new_thread(ThreadId parent, ThreadId child) {
@@ -200,7 +202,7 @@ static void on_resume(ThreadId thread, ULong blocks_run) {
 
 static void on_pause(ThreadId thread, ULong blocks_run) {
     (void)thread, (void)blocks_run;
-    if (the_tracer.socket < 0 && !the_tracer.is_idle)
+    if (the_tracer.writer.socket < 0 && !the_tracer.exactness.is_idle)
         exactness_stop_tracing(&the_tracer);
 }
 
@@ -227,7 +229,7 @@ static void start(void) {
     /* With chasing, Valgrind merges branches into one block, which may then hold instructions that
      * never ran but would be counted. */
     VG_(clo_vex_control).guest_chase = False;
-    the_tracer.sites = VG_(HT_construct)("pirate.sites");
+    the_tracer.sites.by_location = VG_(HT_construct)("pirate.sites");
     channel_connect(&the_tracer);
     mappings_tell_all(&the_tracer);
     VG_(atfork)(before_fork, NULL, in_forked_child);

@@ -3,7 +3,7 @@
  * evenly. For a loop of loads that is followed by a loop of arithmetic, that would hide the time of
  * the one behind the other's. So a slot is divided into parts wherever the accesses get much denser
  * or much sparser. That is checked at each checkpoint. */
-#include "target_runner/tracer/tool/tool.h"
+#include "target_runner/tracer/tool/include/tool.h"
 
 enum {
     DENSITY_FACTOR = 2,

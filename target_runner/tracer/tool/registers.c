@@ -5,9 +5,11 @@
  * fed only those writes. The tracer must see every load, so main.c turns Valgrind's pass off and
  * runs this one, which leaves the loads in the block.
  *
- * As in Cachegrind, only the stack pointer is kept exact at an access that may fault. So this must
- * not be used on a program that handles faults (see exactness.c). */
-#include "target_runner/tracer/tool/tool.h"
+ * As in Cachegrind, only the stack pointer is kept exact at an access that may fault, unless the
+ * program can handle faults (see exactness.c). Then all registers are. */
+#include "target_runner/tracer/tool/include/registers.h"
+#include "target_runner/tracer/tool/include/hints.h"
+#include "target_runner/tracer/tool/include/tool.h"
 
 #include <pub_tool_libcbase.h>
 
@@ -17,6 +19,7 @@ enum { MAX_GUEST_BYTES = 4096 };
  * The block is scanned backwards, and this holds for the point that the scan has reached. */
 struct overwritten {
     Bool bytes[MAX_GUEST_BYTES];
+    Bool keeps_all_at_faults;
 };
 
 static void mark(struct overwritten *state, Int offset, Int bytes, Bool value) {
@@ -30,7 +33,10 @@ static Bool is_overwritten(const struct overwritten *state, Int offset, Int byte
 }
 
 static void may_fault(struct overwritten *state, const VexGuestLayout *layout) {
-    mark(state, layout->offset_SP, layout->sizeof_SP, False);
+    if (state->keeps_all_at_faults)
+        mark(state, 0, layout->total_sizeB, False);
+    else
+        mark(state, layout->offset_SP, layout->sizeof_SP, False);
 }
 
 static void visit_expression(struct overwritten *state, const IRExpr *value,
@@ -43,9 +49,24 @@ static void visit_expression(struct overwritten *state, const IRExpr *value,
         may_fault(state, layout);
 }
 
-void drop_overwritten_puts(IRSB *block, const VexGuestLayout *layout, Bool traces_hints) {
+/* A division may fault too. Valgrind is free to put it off until its result is needed, so it would
+ * no longer fault in its own instruction if the put of that result were removed. */
+static Bool has_division(const IRSB *block) {
+    for (Int i = 0; i < block->stmts_used; i++) {
+        const IRExpr *value =
+            block->stmts[i]->tag == Ist_WrTmp ? block->stmts[i]->Ist.WrTmp.data : NULL;
+        if (value && value->tag == Iex_Binop && value->Iex.Binop.op >= Iop_DivU32 &&
+            value->Iex.Binop.op < Iop_8Uto16)
+            return True;
+    }
+    return False;
+}
+
+void drop_overwritten_puts(IRSB *block, const VexGuestLayout *layout, Bool may_handle_faults,
+                           Bool traces_hints) {
     struct overwritten state;
-    if (layout->total_sizeB > MAX_GUEST_BYTES)
+    state.keeps_all_at_faults = may_handle_faults;
+    if (layout->total_sizeB > MAX_GUEST_BYTES || (may_handle_faults && has_division(block)))
         return;
     mark(&state, 0, layout->total_sizeB, False);
     mark(&state, block->offsIP, layout->sizeof_IP, True);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
 /* Gives a site number to each instruction that accesses memory, and records the site's location
  * (its file and offset) in the channel for the reader. */
-#include "target_runner/tracer/tool/tool.h"
+#include "target_runner/tracer/tool/include/tool.h"
 
 #include <pub_tool_aspacemgr.h>
 #include <pub_tool_libcbase.h>
@@ -37,14 +37,14 @@ static void send_file(struct tracer *tracer, const HChar *path) {
 UInt module_of(struct tracer *tracer, const NSegment *segment, Bool has_code) {
     const HChar *path = segment && segment->kind == SkFileC ? VG_(am_get_filename)(segment) : NULL;
     struct channel_module *modules = tracer->channel->modules;
-    UInt number = path ? tracer->module_count - 1 : 0;
+    UInt number = path ? tracer->sites.module_count - 1 : 0;
     while (number &&
            (modules[number].inode != segment->ino || modules[number].device != segment->dev ||
             VG_(strcmp)(modules[number].path, path) != 0))
         number--;
-    if (!number && path && tracer->module_count < CHANNEL_MODULES &&
+    if (!number && path && tracer->sites.module_count < CHANNEL_MODULES &&
         VG_(strlen)(path) < CHANNEL_PATH_BYTES) {
-        number = tracer->module_count++;
+        number = tracer->sites.module_count++;
         modules[number].device = segment->dev;
         modules[number].inode = segment->ino;
         VG_(strcpy)(modules[number].path, path);
@@ -62,16 +62,16 @@ UInt site_of(struct tracer *tracer, Addr instruction) {
                       ? module_of(tracer, VG_(am_find_nsegment)(instruction), True)
                       : 0;
     ULong location = location_make(module, module ? (ULong)offset : instruction);
-    struct site *site = VG_(HT_lookup)(tracer->sites, location);
+    struct site *site = VG_(HT_lookup)(tracer->sites.by_location, location);
     if (site)
         return site->number;
-    if (tracer->site_count == ACCESS_MAX_SITES)
+    if (tracer->sites.count == ACCESS_MAX_SITES)
         return 0;
     site = VG_(malloc)("pirate.site", sizeof *site);
     site->node.key = location;
-    site->number = tracer->site_count++;
+    site->number = tracer->sites.count++;
     tracer->channel->locations[site->number] = location;
-    VG_(HT_add_node)(tracer->sites, site);
+    VG_(HT_add_node)(tracer->sites.by_location, site);
     return site->number;
 }
 

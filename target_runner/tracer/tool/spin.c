@@ -12,7 +12,7 @@
  * code that polls may be waiting, or may be computing in registers. It stays in the trace, but is
  * kept from running ahead of the other threads. If it ends after another thread has changed a
  * polled value, it was a wait, and the reader is told its length. */
-#include "target_runner/tracer/tool/tool.h"
+#include "target_runner/tracer/tool/include/tool.h"
 
 #include <pub_tool_aspacemgr.h>
 #include <pub_tool_libcbase.h>
@@ -33,7 +33,8 @@ enum {
 };
 
 Bool spin_is_possible(const struct tracer *tracer) {
-    return tracer->threads.count > 1 || (tracer->channel->has_company && tracer->shares_memory);
+    return tracer->threads.count > 1 ||
+           (tracer->channel->has_company && tracer->spin.shares_memory);
 }
 
 static struct spin_state *own_state(struct tracer *tracer) {
@@ -65,7 +66,7 @@ static Bool is_near_stack(const struct tracer *tracer, Addr address) {
 
 static ULong sum_registers(const struct tracer *tracer, ULong sum) {
     ULong registers[MOST_REGISTER_WORDS];
-    UInt words = VG_MIN(tracer->register_bytes / sizeof *registers, MOST_REGISTER_WORDS);
+    UInt words = VG_MIN(tracer->registers.bytes / sizeof *registers, MOST_REGISTER_WORDS);
     VG_(get_shadow_regs_area)
     (tracer->threads.current, (UChar *)registers, 0, 0, words * sizeof *registers);
     for (UInt i = VALGRINDS_OWN_REGISTER_WORDS; i < words; i++)
@@ -84,18 +85,19 @@ static Bool is_repeat(struct recent_hashes *recent, ULong hash) {
 }
 
 static UInt round_accesses(const struct tracer *tracer) {
-    return ((UInt)tracer->cursor - (UInt)tracer->spin_cursor) / sizeof(uint32_t);
+    return ((UInt)tracer->writer.cursor - (UInt)tracer->spin.cursor) / sizeof(uint32_t);
 }
 
 static ULong round_instructions(const struct tracer *tracer) {
-    return (tracer->cursor >> 32) - (tracer->spin_cursor >> 32);
+    return (tracer->writer.cursor >> 32) - (tracer->spin.cursor >> 32);
 }
 
 void spin_undo_round(struct tracer *tracer) {
     tracer->channel->spin_instructions += round_instructions(tracer);
     UInt count = round_accesses(tracer);
-    tracer->cursor = tracer->spin_cursor;
-    VG_(memset)(&tracer->buffer->links[buffered_accesses(tracer)], 0, count * sizeof(uint32_t));
+    tracer->writer.cursor = tracer->spin.cursor;
+    VG_(memset)
+    (&tracer->writer.buffer->links[buffered_accesses(tracer)], 0, count * sizeof(uint32_t));
 }
 
 /* A spin-wait may count its rounds, in a register or on the stack. So those values are compared by
@@ -105,8 +107,8 @@ static Bool round_only_waits(struct tracer *tracer) {
     UInt end = buffered_accesses(tracer);
     ULong hash = 1, counters = 0;
     for (UInt i = end - round_accesses(tracer); i < end; i++) {
-        Addr address = tracer->buffer->addresses[i];
-        UInt info = tracer->buffer->infos[i];
+        Addr address = tracer->writer.buffer->addresses[i];
+        UInt info = tracer->writer.buffer->infos[i];
         hash = mix(mix(hash, address), info);
         if (access_writes(info) && is_near_stack(tracer, address))
             counters = add_linearly(counters, value_at(address, info));
@@ -127,7 +129,7 @@ static void note_kept_round(struct tracer *tracer) {
     state->last_pause = now;
     state->short_rounds = ticks <= LONGEST_SUSPECT_ROUND_TICKS ? state->short_rounds + 1 : 0;
     if (state->short_rounds >= SUSPECT_ROUNDS && threads_wait_for_lagging(tracer))
-        tracer->slot.wait_instructions += ticks;
+        tracer->writer.slot.wait_instructions += ticks;
 }
 
 void spin_at_pause(struct tracer *tracer, UWord unused) {
@@ -138,20 +140,20 @@ void spin_at_pause(struct tracer *tracer, UWord unused) {
     if (count <= LONGEST_ROUND_ACCESSES &&
         round_instructions(tracer) <= 4ULL * LONGEST_ROUND_ACCESSES && round_only_waits(tracer)) {
         spin_undo_round(tracer);
-        tracer->spin_rounds += count ? EMPTY_ROUNDS_PER_TURN / ROUNDS_PER_TURN : 1;
-        if (tracer->spin_rounds >= EMPTY_ROUNDS_PER_TURN)
+        tracer->spin.rounds += count ? EMPTY_ROUNDS_PER_TURN / ROUNDS_PER_TURN : 1;
+        if (tracer->spin.rounds >= EMPTY_ROUNDS_PER_TURN)
             threads_give_way(tracer);
     } else {
         note_kept_round(tracer);
     }
-    tracer->spin_cursor = tracer->cursor;
+    tracer->spin.cursor = tracer->writer.cursor;
 }
 
 /* Adds the round's addresses to the polled ones. Returns False if there are then too many. */
 static Bool add_polled(struct tracer *tracer, struct spin_state *state) {
     for (UInt end = buffered_accesses(tracer), i = end - round_accesses(tracer); i < end; i++) {
-        Addr address = tracer->buffer->addresses[i];
-        UInt info = tracer->buffer->infos[i], k = 0;
+        Addr address = tracer->writer.buffer->addresses[i];
+        UInt info = tracer->writer.buffer->infos[i], k = 0;
         if ((info & ACCESS_KIND_MASK) == ACCESS_INSTRUCTION)
             continue;
         while (k < state->polled_count && state->polled[k].address != address)
@@ -203,7 +205,8 @@ void spin_resume(struct tracer *tracer) {
 
 static Bool round_writes_to(const struct tracer *tracer, Addr address) {
     for (UInt end = buffered_accesses(tracer), i = end - round_accesses(tracer); i < end; i++) {
-        if (tracer->buffer->addresses[i] == address && access_writes(tracer->buffer->infos[i]))
+        if (tracer->writer.buffer->addresses[i] == address &&
+            access_writes(tracer->writer.buffer->infos[i]))
             return True;
     }
     return False;
@@ -216,8 +219,8 @@ void spin_end_polling(struct tracer *tracer) {
         state->was_signalled |= !state->polled[i].is_written && has_changed(&state->polled[i]) &&
                                 !round_writes_to(tracer, state->polled[i].address);
     if (state->was_signalled) {
-        tracer->slot.wait_instructions += state->polling_instructions;
-        tracer->slot.follows_wait = True;
+        tracer->writer.slot.wait_instructions += state->polling_instructions;
+        tracer->writer.slot.follows_wait = True;
     }
     state->polling_instructions = state->polled_count = 0;
     state->was_signalled = False;

@@ -12,7 +12,7 @@
  *
  * Whether a thread in a system call is blocked, or only waits for the host to run it, cannot be
  * known. So for a while it counts as able to run, and the others take short turns. */
-#include "target_runner/tracer/tool/tool.h"
+#include "target_runner/tracer/tool/include/tool.h"
 
 #include <pub_tool_libcbase.h>
 #include <pub_tool_machine.h>
@@ -47,7 +47,7 @@ ULong threads_current_time(const struct tracer *tracer) {
 }
 
 static Bool takes_turns(const struct tracer *tracer) {
-    return tracer->threads.count > 1 && !tracer->on_one_core;
+    return tracer->threads.count > 1 && !tracer->options.on_one_core;
 }
 
 static Bool can_run(const struct threads *threads, const struct thread *thread) {
@@ -59,19 +59,6 @@ ULong threads_turn_left(const struct tracer *tracer) {
     if (!takes_turns(tracer) || tracer->threads.turn_is_over)
         return TURN_TICKS;
     return end > now ? end - now : 0;
-}
-
-void threads_stamp(struct tracer *tracer, struct channel_slot *slot, ULong ticks) {
-    struct threads *threads = &tracer->threads;
-    struct thread *thread = current(tracer);
-    slot->thread = thread->number;
-    slot->start = thread->clock;
-    thread->clock += ticks;
-    thread->ticks_run += ticks;
-    threads->foremost = VG_MAX(threads->foremost, thread->clock);
-    if (threads->count == 1 && thread->exists)
-        threads->horizon = thread->turn_start = thread->clock;
-    slot->horizon = threads->horizon;
 }
 
 /* What the threads that can run have in common. Spinning threads do not hold the others back. */
@@ -92,6 +79,21 @@ static struct survey survey_threads(struct tracer *tracer) {
             survey.slowest = VG_MIN(survey.slowest, thread->clock);
     }
     return survey;
+}
+
+void threads_stamp(struct tracer *tracer, struct channel_slot *slot, ULong ticks) {
+    struct threads *threads = &tracer->threads;
+    struct thread *thread = current(tracer);
+    slot->thread = thread->number;
+    slot->start = thread->clock;
+    /* A thread that is blocked will come back no earlier than the horizon. */
+    const Bool is_alone = thread->exists && !survey_threads(tracer).count;
+    thread->clock += ticks;
+    thread->ticks_run += ticks;
+    threads->foremost = VG_MAX(threads->foremost, thread->clock);
+    if (is_alone && (threads->count == 1 || !(thread->in_syscall || thread->is_spinning)))
+        threads->horizon = thread->turn_start = VG_MAX(thread->clock, threads->horizon);
+    slot->horizon = threads->horizon;
 }
 
 static void move_current_to(struct tracer *tracer, ULong time) {
@@ -129,7 +131,7 @@ static void begin_turn(struct tracer *tracer) {
     if (threads->turn_end == shortest_end && takes_turns(tracer))
         own_syscall(__NR_sched_yield, 0, 0, 0, 0, 0);
     threads->turn_is_over = False;
-    tracer->spin_rounds = 0;
+    tracer->spin.rounds = 0;
     channel_set_checkpoint(tracer);
 }
 
@@ -145,7 +147,6 @@ void threads_resume(struct tracer *tracer, ThreadId id) {
         if (id != threads->current) {
             channel_publish(tracer, MARK_NONE, NULL);
             calls_switch_to(tracer, id);
-            VG_(memset)(tracer->register_sources, 0, sizeof tracer->register_sources);
             threads->turn_was_offered = False;
         }
         threads->current = id;
@@ -155,7 +156,7 @@ void threads_resume(struct tracer *tracer, ThreadId id) {
         spin_resume(tracer);
         begin_turn(tracer);
     }
-    tracer->slot.follows_wait |= thread->in_syscall;
+    tracer->writer.slot.follows_wait |= thread->in_syscall;
     thread->in_syscall = False;
     thread->futex = 0;
 }
@@ -170,7 +171,7 @@ static void end_turn(struct tracer *tracer) {
 
 void threads_give_way(struct tracer *tracer) {
     const struct threads *threads = &tracer->threads;
-    current(tracer)->is_spinning = tracer->slot.follows_wait = True;
+    current(tracer)->is_spinning = tracer->writer.slot.follows_wait = True;
     end_turn(tracer);
     for (ThreadId id = 1; id <= threads->highest; id++) {
         const struct thread *thread = &threads->by_id[id];
@@ -178,7 +179,7 @@ void threads_give_way(struct tracer *tracer) {
             return;
     }
     channel_publish(tracer, MARK_NONE, NULL);
-    tracer->slot.follows_wait = True;
+    tracer->writer.slot.follows_wait = True;
     tracer->channel->is_spinning = 1;
     own_syscall(__NR_sched_yield, 0, 0, 0, 0, 0);
 }
@@ -277,7 +278,7 @@ void threads_enter_syscall(struct tracer *tracer, ThreadId id, UInt number,
     }
     /* The process may now block, and what it has run so far belongs before that. */
     if (tracer->channel->has_company &&
-        (tracer->on_one_core || slot_ticks(tracer) >= NEGLIGIBLE_TICKS))
+        (tracer->options.on_one_core || slot_ticks(tracer) >= NEGLIGIBLE_TICKS))
         channel_publish(tracer, MARK_NONE, NULL);
 }
 

@@ -17,13 +17,13 @@
 #define NOTHING_WATCHED (~0ULL)
 
 static struct thread_calls *current_calls(struct tracer *tracer) {
-    return &tracer->calls[tracer->threads.current];
+    return &tracer->calls.by_id[tracer->threads.current];
 }
 
 static void watch(struct tracer *tracer, const struct thread_calls *calls) {
     Addr region = calls->visit.entry, allocator = calls->allocator_stack_pointer;
     tracer->visits.current_entry = region;
-    tracer->watched_stack_pointer =
+    tracer->calls.watched_stack_pointer =
         VG_MIN(region ? region : NOTHING_WATCHED, allocator ? allocator : NOTHING_WATCHED);
 }
 
@@ -32,27 +32,27 @@ void calls_update_watch(struct tracer *tracer) {
 }
 
 void calls_begin_thread(struct tracer *tracer, ThreadId id) {
-    struct call *ring = tracer->calls[id].ring;
-    if (tracer->explains && !ring)
+    struct call *ring = tracer->calls.by_id[id].ring;
+    if (tracer->options.explains && !ring)
         ring = VG_(malloc)("pirate.calls", CALL_RING_CALLS * sizeof *ring);
     if (ring)
         VG_(memset)(ring, 0, CALL_RING_CALLS * sizeof *ring);
-    tracer->calls[id] = (struct thread_calls){.ring = ring};
+    tracer->calls.by_id[id] = (struct thread_calls){.ring = ring};
     if (id == tracer->threads.current)
         calls_switch_to(tracer, id);
 }
 
 void calls_switch_to(struct tracer *tracer, ThreadId id) {
     if (id != tracer->threads.current)
-        current_calls(tracer)->depth = tracer->call_depth;
-    tracer->call_ring = (ULong)tracer->calls[id].ring;
-    tracer->call_depth = tracer->calls[id].depth;
-    watch(tracer, &tracer->calls[id]);
+        current_calls(tracer)->depth = tracer->calls.depth;
+    tracer->calls.ring = (ULong)tracer->calls.by_id[id].ring;
+    tracer->calls.depth = tracer->calls.by_id[id].depth;
+    watch(tracer, &tracer->calls.by_id[id]);
 }
 
 void calls_enter_handler(struct tracer *tracer, ThreadId id) {
-    struct thread_calls *calls = &tracer->calls[id];
-    ULong *depth = id == tracer->threads.current ? &tracer->call_depth : &calls->depth;
+    struct thread_calls *calls = &tracer->calls.by_id[id];
+    ULong *depth = id == tracer->threads.current ? &tracer->calls.depth : &calls->depth;
     if (calls->ring)
         calls->ring[(*depth)++ % CALL_RING_CALLS] = (struct call){0};
 }
@@ -84,39 +84,39 @@ static void on_stack_rise(struct tracer *tracer, UWord is_return) {
 }
 
 static void note_call(struct tracer *tracer, IRSB *out, IRExpr *stack_pointer, Addr address) {
-    IRExpr *depth = load(out, &tracer->call_depth);
+    IRExpr *depth = load(out, &tracer->calls.depth);
     IRExpr *offset =
         binary(out, Iop_Mul64, binary(out, Iop_And64, depth, constant(CALL_RING_CALLS - 1)),
                constant(sizeof(struct call)));
-    IRExpr *call = binary(out, Iop_Add64, load(out, &tracer->call_ring), offset);
+    IRExpr *call = binary(out, Iop_Add64, load(out, &tracer->calls.ring), offset);
     store(out, call, stack_pointer);
     store(out, binary(out, Iop_Add64, call, constant(offsetof(struct call, site))),
           constant(site_of(tracer, address)));
-    store(out, constant((ULong)&tracer->call_depth), binary(out, Iop_Add64, depth, constant(1)));
+    store(out, constant((ULong)&tracer->calls.depth), binary(out, Iop_Add64, depth, constant(1)));
 }
 
 void calls_instrument_end(struct tracer *tracer, IRSB *out, Addr address) {
     Bool is_return = out->jumpkind == Ijk_Ret;
-    if (!tracer->explains && !tracer->region.path)
+    if (!tracer->options.explains && !tracer->options.region.path)
         return;
-    IRExpr *stack_pointer = bind(out, IRExpr_Get(tracer->stack_pointer_at, Ity_I64));
+    IRExpr *stack_pointer = bind(out, IRExpr_Get(tracer->registers.stack_pointer_at, Ity_I64));
     if (is_return || (out->jumpkind == Ijk_Boring && out->next->tag != Iex_Const)) {
         IRExpr *risen = binary(out, is_return && !RETURN_BYTES ? Iop_CmpLE64U : Iop_CmpLT64U,
-                               load(out, &tracer->watched_stack_pointer), stack_pointer);
+                               load(out, &tracer->calls.watched_stack_pointer), stack_pointer);
         call_helper(out, tracer, "on_stack_rise", on_stack_rise, is_return, risen);
     }
-    if (tracer->explains && out->jumpkind == Ijk_Call)
+    if (tracer->options.explains && out->jumpkind == Ijk_Call)
         note_call(tracer, out, stack_pointer, address);
-    if (tracer->explains && is_return)
-        store(out, constant((ULong)&tracer->call_depth),
-              binary(out, Iop_Sub64, load(out, &tracer->call_depth), constant(1)));
+    if (tracer->options.explains && is_return)
+        store(out, constant((ULong)&tracer->calls.depth),
+              binary(out, Iop_Sub64, load(out, &tracer->calls.depth), constant(1)));
 }
 
 void calls_list(const struct tracer *tracer, Addr stack_pointer, struct channel_change *change) {
-    const struct call *ring = tracer->calls[tracer->threads.current].ring;
+    const struct call *ring = tracer->calls.by_id[tracer->threads.current].ring;
     UInt count = 0;
     for (ULong back = 1; ring && back <= CALL_RING_CALLS && count < CHANGE_CALLS; back++) {
-        const struct call *call = &ring[(tracer->call_depth - back) % CALL_RING_CALLS];
+        const struct call *call = &ring[(tracer->calls.depth - back) % CALL_RING_CALLS];
         if (call->stack_pointer < stack_pointer)
             continue;
         change->calls[count++] = (UInt)call->site;

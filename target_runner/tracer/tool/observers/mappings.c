@@ -2,7 +2,8 @@
 /* Tells the reader what the client maps, so that it can find the pages that processes share
  * (shared_pages.h). Unmapping is not told: nothing can touch the addresses until they are mapped
  * again. */
-#include "target_runner/tracer/tool/tool.h"
+#include "target_runner/tracer/tool/include/mappings.h"
+#include "target_runner/tracer/tool/include/tool.h"
 
 #include <pub_tool_aspacemgr.h>
 #include <pub_tool_libcbase.h>
@@ -28,7 +29,7 @@ static void tell_mapping(struct tracer *tracer, Addr address, SizeT bytes, Bool 
         range.file = FILE_ID | (segment->dev * 0x9e3779b97f4a7c15ULL + segment->ino);
         range.offset = (ULong)segment->offset + (address - segment->start);
     }
-    tracer->shares_memory |= is_shared;
+    tracer->spin.shares_memory |= is_shared;
     channel_publish(tracer, MARK_MAP, &range);
 }
 
@@ -61,7 +62,7 @@ void mappings_after_syscall(struct tracer *tracer, UInt number, const UWord *arg
                         &(struct channel_range){
                             .address = result, .bytes = arguments[2], .offset = arguments[0]});
     const NSegment *segment = number == __NR_shmat ? VG_(am_find_nsegment)(result) : NULL;
-    tracer->shares_memory |= segment != NULL;
+    tracer->spin.shares_memory |= segment != NULL;
     if (segment)
         channel_publish(tracer, MARK_MAP,
                         &(struct channel_range){.address = result,

@@ -2,7 +2,7 @@
 /* Tells the reader when memory changes its owner, for --explain. The client keeps its own
  * allocator: the added code only looks at the arguments and the results of its functions. The tool
  * reads no symbols, so it asks the reader where those functions are. */
-#include "target_runner/tracer/tool/tool.h"
+#include "target_runner/tracer/tool/include/tool.h"
 
 #include <pub_tool_guest.h>
 #include <pub_tool_libcbase.h>
@@ -32,16 +32,17 @@ static ULong register_value(const struct tracer *tracer, enum call_register whic
 
 static struct channel_change *add_change(struct tracer *tracer, enum change_kind kind, Addr address,
                                          ULong bytes) {
-    if (tracer->slot.change_count == CHANNEL_SLOT_CHANGES)
+    if (tracer->writer.slot.change_count == CHANNEL_SLOT_CHANGES)
         channel_publish(tracer, MARK_NONE, NULL);
     struct channel_change *change =
-        &tracer->channel->changes[tracer->produced % CHANNEL_SLOTS][tracer->slot.change_count++];
+        &tracer->channel
+             ->changes[tracer->writer.produced % CHANNEL_SLOTS][tracer->writer.slot.change_count++];
     change->position = slot_end(tracer).accesses;
     change->kind = (uint16_t)kind;
     change->call_count = 0;
     change->address = address;
     change->bytes = bytes;
-    tracer->spin_cursor = tracer->cursor;
+    tracer->spin.cursor = tracer->writer.cursor;
     return change;
 }
 
@@ -74,8 +75,9 @@ static ULong thread_data_bytes(Addr pointer) {
 }
 
 void ownership_tell_thread_data(struct tracer *tracer) {
-    Addr pointer =
-        tracer->explains && tracer->threads.current ? register_value(tracer, THREAD_POINTER) : 0;
+    Addr pointer = tracer->options.explains && tracer->threads.current
+                       ? register_value(tracer, THREAD_POINTER)
+                       : 0;
     if (pointer)
         add_change(tracer, CHANGE_THREAD_DATA, pointer, thread_data_bytes(pointer));
 }
@@ -90,18 +92,18 @@ static const struct known_code *ask_reader(struct tracer *tracer, Addr address) 
     question->module = module_of(tracer, segment, True);
     question->offset = (ULong)segment->offset + (address - segment->start);
     struct known_code known = {
-        .start = segment->start, .end = segment->end + 1, .next = tracer->known_code};
+        .start = segment->start, .end = segment->end + 1, .next = tracer->ownership.known_code};
     channel_ask(tracer);
     known.allocators = question->answer;
     add_change(tracer, CHANGE_NEW_CODE, address, question->offset)->detail = question->module;
     ownership_tell_thread_data(tracer);
-    tracer->known_code = VG_(malloc)("pirate.code", sizeof known);
-    *tracer->known_code = known;
-    return tracer->known_code;
+    tracer->ownership.known_code = VG_(malloc)("pirate.code", sizeof known);
+    *tracer->ownership.known_code = known;
+    return tracer->ownership.known_code;
 }
 
 Bool ownership_finds_allocator(struct tracer *tracer, Addr address, enum allocator_kind *kind) {
-    const struct known_code *known = tracer->known_code;
+    const struct known_code *known = tracer->ownership.known_code;
     while (known && (address < known->start || address >= known->end))
         known = known->next;
     known = known ? known : ask_reader(tracer, address);
@@ -116,7 +118,7 @@ Bool ownership_finds_allocator(struct tracer *tracer, Addr address, enum allocat
 /* By the time that free or realloc returns, another thread may have been given the old block's
  * address. So the block loses its owner on entry. If realloc then fails, it stays without one. */
 void on_allocator_entry(struct tracer *tracer, UWord kind) {
-    struct thread_calls *calls = &tracer->calls[tracer->threads.current];
+    struct thread_calls *calls = &tracer->calls.by_id[tracer->threads.current];
     if (calls->allocator_stack_pointer) /* one of its functions has called another */
         return;
     ULong first = register_value(tracer, FIRST_ARGUMENT);
@@ -136,7 +138,7 @@ void on_allocator_entry(struct tracer *tracer, UWord kind) {
 }
 
 void ownership_on_return(struct tracer *tracer) {
-    const struct thread_calls *calls = &tracer->calls[tracer->threads.current];
+    const struct thread_calls *calls = &tracer->calls.by_id[tracer->threads.current];
     Addr block = register_value(tracer, RESULT);
     if (calls->kind == ALLOCATOR_POSIX_MEMALIGN) {
         block = (UInt)block ? 0 : word_at(calls->result_address);
@@ -147,7 +149,7 @@ void ownership_on_return(struct tracer *tracer) {
 }
 
 static void forget_code(struct tracer *tracer, Addr address, ULong bytes) {
-    for (struct known_code **link = &tracer->known_code, *known; (known = *link);) {
+    for (struct known_code **link = &tracer->ownership.known_code, *known; (known = *link);) {
         if (known->start < address + bytes && known->end > address) {
             *link = known->next;
             VG_(free)(known);
@@ -164,7 +166,7 @@ static void tell_mapping(struct tracer *tracer, Addr address, ULong bytes, Bool 
                             : NULL;
     ThreadId id = tracer->threads.current;
     forget_code(tracer, address, bytes);
-    if (tracer->calls[id].allocator_stack_pointer || is_stack)
+    if (tracer->calls.by_id[id].allocator_stack_pointer || is_stack)
         add_change(tracer, is_stack ? CHANGE_MAP_STACK : CHANGE_MAP_HEAP, address, bytes);
     else if (path)
         add_change(tracer, CHANGE_MAP_FILE, address, bytes)->detail =
@@ -174,13 +176,13 @@ static void tell_mapping(struct tracer *tracer, Addr address, ULong bytes, Bool 
 }
 
 void ownership_tell_segment(struct tracer *tracer, const NSegment *segment) {
-    if (tracer->explains)
+    if (tracer->options.explains)
         tell_mapping(tracer, segment->start, segment->end + 1 - segment->start, False);
 }
 
 void ownership_tell_stack(struct tracer *tracer, ThreadId id) {
     SizeT bytes = VG_(thread_get_stack_size)(id);
-    if (tracer->explains)
+    if (tracer->options.explains)
         tell_mapping(tracer, VG_(thread_get_stack_max)(id) + 1 - bytes, bytes, True);
 }
 
@@ -192,15 +194,17 @@ static void tell_unmapping(struct tracer *tracer, Addr address, Addr end) {
 
 static void tell_heap_end(struct tracer *tracer, Addr end) {
     ThreadId id = tracer->threads.current;
-    Bool grows = tracer->heap_end && end > tracer->heap_end;
-    if (grows && tracer->calls[id].allocator_stack_pointer)
-        add_change(tracer, CHANGE_MAP_HEAP, tracer->heap_end, end - tracer->heap_end);
+    Bool grows = tracer->ownership.heap_end && end > tracer->ownership.heap_end;
+    if (grows && tracer->calls.by_id[id].allocator_stack_pointer)
+        add_change(tracer, CHANGE_MAP_HEAP, tracer->ownership.heap_end,
+                   end - tracer->ownership.heap_end);
     else if (grows)
         calls_list(tracer, VG_(get_SP)(id),
-                   add_change(tracer, CHANGE_MAP, tracer->heap_end, end - tracer->heap_end));
-    else if (tracer->heap_end)
-        tell_unmapping(tracer, end, tracer->heap_end);
-    tracer->heap_end = end;
+                   add_change(tracer, CHANGE_MAP, tracer->ownership.heap_end,
+                              end - tracer->ownership.heap_end));
+    else if (tracer->ownership.heap_end)
+        tell_unmapping(tracer, end, tracer->ownership.heap_end);
+    tracer->ownership.heap_end = end;
 }
 
 static void tell_move(struct tracer *tracer, Addr from, ULong old_bytes, Addr to, ULong bytes) {
@@ -211,7 +215,7 @@ static void tell_move(struct tracer *tracer, Addr from, ULong old_bytes, Addr to
 
 void ownership_after_syscall(struct tracer *tracer, UInt number, const UWord *arguments,
                              Addr result) {
-    if (!tracer->explains)
+    if (!tracer->options.explains)
         return;
     const NSegment *shared = number == __NR_shmat ? VG_(am_find_nsegment)(result) : NULL;
     if (number == __NR_mmap)

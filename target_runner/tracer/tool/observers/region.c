@@ -10,7 +10,7 @@
  * Go moves a stack to grow it, so there a visit goes by the goroutine's record, which has the
  * stack's bounds. A goroutine runs C code and parts of the runtime on its thread's own stack, so
  * its visit goes on there, until the thread takes up another goroutine. */
-#include "target_runner/tracer/tool/tool.h"
+#include "target_runner/tracer/tool/include/tool.h"
 
 #include <pub_tool_guest.h>
 #include <pub_tool_machine.h>
@@ -71,7 +71,7 @@ static Addr word_at_entry(Addr entry) {
 }
 
 static struct thread_calls *current_calls(struct tracer *tracer) {
-    return &tracer->calls[tracer->threads.current];
+    return &tracer->calls.by_id[tracer->threads.current];
 }
 
 static void begin_visit(struct tracer *tracer, struct visit visit) {
@@ -85,11 +85,11 @@ static void begin_visit(struct tracer *tracer, struct visit visit) {
 }
 
 void region_leave(struct tracer *tracer, ThreadId id) {
-    if (!tracer->calls[id].visit.entry)
+    if (!tracer->calls.by_id[id].visit.entry)
         return;
     if (id == tracer->threads.current)
         channel_publish(tracer, MARK_NONE, NULL);
-    tracer->calls[id].visit.entry = 0;
+    tracer->calls.by_id[id].visit.entry = 0;
     tracer->visits.running--;
     calls_update_watch(tracer);
 }
@@ -114,7 +114,7 @@ static void forget(struct visits *visits, UInt index) {
 void on_region_entry(struct tracer *tracer, UWord unused) {
     (void)unused;
     ThreadId id = tracer->threads.current;
-    if (tracer->calls[id].visit.entry)
+    if (tracer->calls.by_id[id].visit.entry)
         return;
     Addr entry = VG_(get_SP)(id), goroutine = find_goroutine(id, entry);
     for (UInt i = tracer->visits.count; i-- > 0;) {
@@ -159,7 +159,7 @@ static void look_for_visit(struct tracer *tracer, Addr to) {
     }
     /* The thread that parked a goroutine may still be looking for another. */
     for (ThreadId id = 1; visits->running && id <= tracer->threads.highest; id++) {
-        struct visit visit = tracer->calls[id].visit;
+        struct visit visit = tracer->calls.by_id[id].visit;
         if (visit.entry == FAR_ABOVE && is_resumed_at(&visit, to)) {
             region_leave(tracer, id);
             resume(tracer, visit, to);
@@ -183,7 +183,7 @@ static Bool stays_on_stack(ThreadId id, const struct visit *visit, Addr from, Ad
 void on_stack_switch(struct tracer *tracer, UWord unused) {
     (void)unused;
     ThreadId id = tracer->threads.current;
-    struct visit *visit = &tracer->calls[id].visit;
+    struct visit *visit = &tracer->calls.by_id[id].visit;
     Addr from = tracer->visits.switched_from, to = tracer->visits.switched_to;
     if (visit->entry && stays_on_stack(id, visit, from, to))
         return;
@@ -200,10 +200,11 @@ void on_stack_switch(struct tracer *tracer, UWord unused) {
 /* A thread that visits the region itself is no helper: it is woken only because the two share a
  * lock. */
 void region_note_helper(struct tracer *tracer, ThreadId helper, ThreadId waker) {
-    const struct thread_calls *by = &tracer->calls[waker];
+    const struct thread_calls *by = &tracer->calls.by_id[waker];
     Bool is_for_region =
         helper == waker ? tracer->visits.running != 0 : by->visit.entry || by->is_helper;
-    tracer->calls[helper].is_helper = is_for_region && !tracer->calls[helper].has_visited;
+    tracer->calls.by_id[helper].is_helper =
+        is_for_region && !tracer->calls.by_id[helper].has_visited;
 }
 
 void region_before_exec(struct tracer *tracer) {
