@@ -1,8 +1,8 @@
 #include "analysis/attribution/owner_map.h"
 
-#include "analysis/attribution/range_list.h"
 #include "common/map.h"
 #include "common/numbers.h"
+#include "common/ranges.h"
 
 #include <string.h>
 
@@ -34,8 +34,8 @@ struct cached_page {
 
 struct owner_map {
     struct owners *owners;
-    struct range_list regions, large_blocks;
-    struct map small_blocks; /* by page: the address of a struct granule_page */
+    struct ranges regions, large_blocks; /* of addresses; a range's `detail` is its owner */
+    struct map small_blocks;             /* by page: the address of a struct granule_page */
     /* Stacks are mapped far larger than they are used, so their size is that of the pages that were
      * touched. */
     struct map stack_pages;
@@ -83,8 +83,8 @@ void owner_map_delete(struct owner_map *map) {
     }
     map_free(&map->small_blocks);
     map_free(&map->stack_pages);
-    free(map->regions.sorted.items);
-    free(map->large_blocks.sorted.items);
+    free(map->regions.list.items);
+    free(map->large_blocks.list.items);
     free(map);
 }
 
@@ -104,19 +104,10 @@ static struct granule_page *add_granules(struct owner_map *map, uint64_t page,
     return granules;
 }
 
-static bool copy_ranges(struct range_list *copy, const struct range_list *list,
-                        struct error *error) {
-    for (size_t i = 0; i < list->sorted.count; i++) {
-        if (!array_push(&copy->sorted, list->sorted.items[i], error))
-            return false;
-    }
-    return true;
-}
-
 struct owner_map *owner_map_copy(const struct owner_map *map, struct error *error) {
     struct owner_map *copy = owner_map_new(map->owners, error);
-    bool ok = copy && copy_ranges(&copy->regions, &map->regions, error) &&
-              copy_ranges(&copy->large_blocks, &map->large_blocks, error);
+    bool ok = copy && ranges_copy(&copy->regions, &map->regions, error) &&
+              ranges_copy(&copy->large_blocks, &map->large_blocks, error);
     for (size_t i = 0; ok && i < map->small_blocks.capacity; i++) {
         const struct map_entry *entry = &map->small_blocks.entries[i];
         struct granule_page *granules =
@@ -140,9 +131,9 @@ static void set_granule(struct owner_map *map, uint16_t *granule, uint16_t value
 }
 
 /* Blocks that were never freed go with the memory that held them. Only whole pages are unmapped. */
-static void drop_small_blocks(struct owner_map *map, uint64_t page, struct owned_range range) {
+static void drop_small_blocks(struct owner_map *map, uint64_t page, struct range range) {
     struct granule_page *granules =
-        page * PAGE_BYTES >= range.start && (page + 1) * PAGE_BYTES <= range.end
+        page * PAGE_BYTES >= range.first && (page + 1) * PAGE_BYTES <= range.end
             ? find_granules(map, page)
             : NULL;
     for (size_t i = 0; granules && i < GRANULES; i++)
@@ -152,8 +143,8 @@ static void drop_small_blocks(struct owner_map *map, uint64_t page, struct owned
     free(granules);
 }
 
-static void drop_small_blocks_in(struct owner_map *map, struct owned_range range) {
-    uint64_t first = range.start / PAGE_BYTES, end = range.end / PAGE_BYTES;
+static void drop_small_blocks_in(struct owner_map *map, struct range range) {
+    uint64_t first = range.first / PAGE_BYTES, end = range.end / PAGE_BYTES;
     bool is_huge = end - first > map->small_blocks.capacity;
     for (uint64_t page = first; !is_huge && page < end; page++)
         drop_small_blocks(map, page, range);
@@ -165,13 +156,22 @@ static void drop_small_blocks_in(struct owner_map *map, struct owned_range range
     }
 }
 
-static bool set_range(struct owner_map *map, struct range_list *list, struct owned_range range,
+static bool set_range(struct owner_map *map, struct ranges *list, struct range range,
                       struct error *error) {
-    uint64_t first = range.start / PAGE_BYTES;
+    uint64_t first = range.first / PAGE_BYTES;
     for (uint64_t page = first; page * PAGE_BYTES < range.end && page < first + CACHED_PAGES;
          page++)
         map->cache[page % CACHED_PAGES].page_plus_one = 0;
-    return range_list_set(list, range, map->bytes_by_owner, error);
+    for (size_t i = ranges_seek(list, range.first);
+         i < list->list.count && list->list.items[i].first < range.end; i++) {
+        const struct range *old = &list->list.items[i];
+        map->bytes_by_owner[old->detail] -=
+            min_u64(old->end, range.end) - max_u64(old->first, range.first);
+    }
+    if (range.detail == OWNER_UNKNOWN)
+        return ranges_clear(list, range.first, range.end, error);
+    map->bytes_by_owner[range.detail] += range.end - range.first;
+    return ranges_set(list, range, error);
 }
 
 static bool is_valid(uint64_t address, uint64_t bytes) {
@@ -180,8 +180,8 @@ static bool is_valid(uint64_t address, uint64_t bytes) {
 
 bool owner_map_set_region(struct owner_map *map, uint64_t address, uint64_t bytes, uint16_t owner,
                           struct error *error) {
-    struct owned_range range = {address, address + bytes, owner},
-                       cleared = {range.start, range.end, OWNER_UNKNOWN};
+    struct range range = {address, address + bytes, 0, owner},
+                 cleared = {range.first, range.end, 0, OWNER_UNKNOWN};
     if (!is_valid(address, bytes))
         return true;
     drop_small_blocks_in(map, range);
@@ -194,8 +194,8 @@ bool owner_map_set_region(struct owner_map *map, uint64_t address, uint64_t byte
 }
 
 uint16_t owner_map_region_at(const struct owner_map *map, uint64_t address) {
-    const struct owned_range *range = range_list_find(&map->regions, address);
-    return range ? range->owner : OWNER_UNKNOWN;
+    const struct range *range = ranges_find(&map->regions, address);
+    return range ? (uint16_t)range->detail : OWNER_UNKNOWN;
 }
 
 bool owner_map_allocate(struct owner_map *map, uint64_t address, uint64_t bytes, uint16_t owner,
@@ -207,7 +207,7 @@ bool owner_map_allocate(struct owner_map *map, uint64_t address, uint64_t bytes,
     map->unsettled_bytes[owner] = bytes;
     if (bytes >= LARGE_BLOCK_BYTES)
         return set_range(map, &map->large_blocks,
-                         (struct owned_range){address, address + bytes, owner}, error);
+                         (struct range){address, address + bytes, 0, owner}, error);
     struct granule_page *granules = NULL;
     for (uint64_t first = address / GRANULE_BYTES, at = first; at * GRANULE_BYTES < address + bytes;
          at++) {
@@ -224,13 +224,13 @@ bool owner_map_free(struct owner_map *map, uint64_t address, struct error *error
     uint64_t at = address / GRANULE_BYTES;
     struct granule_page *granules = find_granules(map, at / GRANULES);
     if (!granules || !(granules->owners[at % GRANULES] & BLOCK_START)) {
-        const struct owned_range *found = range_list_find(&map->large_blocks, address);
-        if (!found || found->start != address)
+        const struct range *found = ranges_find(&map->large_blocks, address);
+        if (!found || found->first != address)
             return true;
-        const struct owned_range block = *found;
+        const struct range block = *found;
         bool ok = set_range(map, &map->large_blocks,
-                            (struct owned_range){address, block.end, OWNER_UNKNOWN}, error);
-        settle_after_free(map, block.owner, block.end - address);
+                            (struct range){address, block.end, 0, OWNER_UNKNOWN}, error);
+        settle_after_free(map, (uint16_t)block.detail, block.end - address);
         return ok;
     }
     uint16_t owner = granules->owners[at % GRANULES] % MOST_OWNERS;
@@ -243,23 +243,23 @@ bool owner_map_free(struct owner_map *map, uint64_t address, struct error *error
 }
 
 /* Gives the owners of a page's granules in one list, over those that `cached` has. */
-static void overlay(const struct range_list *list, uint64_t page, struct cached_page *cached,
+static void overlay(const struct ranges *list, uint64_t page, struct cached_page *cached,
                     uint16_t *mixed) {
     uint64_t start = page * PAGE_BYTES, end = start + PAGE_BYTES;
-    for (size_t i = range_list_seek(list, start);
-         i < list->sorted.count && list->sorted.items[i].start < end; i++) {
-        const struct owned_range *range = &list->sorted.items[i];
-        if (range->start <= start && range->end >= end) {
-            cached->only_owner = range->owner;
+    for (size_t i = ranges_seek(list, start);
+         i < list->list.count && list->list.items[i].first < end; i++) {
+        const struct range *range = &list->list.items[i];
+        if (range->first <= start && range->end >= end) {
+            cached->only_owner = (uint16_t)range->detail;
             cached->mask = 0;
             return;
         }
         for (size_t k = 0; !cached->mask && k < GRANULES; k++)
             mixed[k] = cached->only_owner;
         cached->mask = GRANULES - 1;
-        for (uint64_t at = max_u64(range->start, start) / GRANULE_BYTES;
+        for (uint64_t at = max_u64(range->first, start) / GRANULE_BYTES;
              at * GRANULE_BYTES < min_u64(range->end, end); at++)
-            mixed[at % GRANULES] = range->owner;
+            mixed[at % GRANULES] = (uint16_t)range->detail;
     }
 }
 

@@ -35,8 +35,8 @@ bool page_layout_copy(struct page_layout *to, const struct page_layout *from, st
         if (entry->key_plus_one)
             *map_slot(&to->draws, entry->key_plus_one - 1) = entry->value;
     }
-    return page_ranges_copy(&to->private_pages, &from->private_pages, error) &&
-           page_ranges_copy(&to->taken, &from->taken, error);
+    return ranges_copy(&to->private_pages, &from->private_pages, error) &&
+           ranges_copy(&to->taken, &from->taken, error);
 }
 
 /* The next of a sequence of random numbers that depends only on the key. */
@@ -48,7 +48,7 @@ static bool draw(struct page_layout *layout, uint64_t key, uint64_t *number, str
 }
 
 /* Sets the origin of `gap`, a part of a mapping of `size` pages, to a free position. */
-static bool draw_position(struct page_layout *layout, struct page_range *gap, uint64_t size,
+static bool draw_position(struct page_layout *layout, struct range *gap, uint64_t size,
                           struct error *error) {
     uint64_t size_class = log2_u64(size), bits = max_u64(FIRST_DRAW_BITS, size_class + 2), number;
     for (;; bits++) {
@@ -56,38 +56,37 @@ static bool draw_position(struct page_layout *layout, struct page_range *gap, ui
             return false;
         gap->origin = DRAWN_START + (size_class << ZONE_BITS) +
                       (number >> (64 - min_u64(bits, ZONE_BITS - 1)));
-        if (!page_ranges_overlap(&layout->taken, gap->origin, page_number_in(gap, gap->end)))
+        if (!ranges_overlap(&layout->taken, gap->origin, range_number_of(gap, gap->end)))
             return true;
     }
 }
 
-bool page_layout_private(struct page_layout *layout, struct page_range mapped, uint64_t size,
+bool page_layout_private(struct page_layout *layout, struct range mapped, uint64_t size,
                          uint64_t page, uint64_t *position, struct error *error) {
-    const struct page_range *known = page_ranges_find(&layout->private_pages, page);
+    const struct range *known = ranges_find(&layout->private_pages, page);
     if (known) {
-        *position = page_number_in(known, page);
+        *position = range_number_of(known, page);
         return true;
     }
-    struct page_range gap = page_ranges_gap(&layout->private_pages, mapped, page);
-    gap.origin = gap.first +
-                 (page_ranges_overlap(&layout->taken, gap.first, gap.end) ? SECOND_ADDRESSES : 0);
+    struct range gap = ranges_gap(&layout->private_pages, mapped, page);
+    gap.origin =
+        gap.first + (ranges_overlap(&layout->taken, gap.first, gap.end) ? SECOND_ADDRESSES : 0);
     /* Valgrind has too few addresses to fill a zone, or to make a larger mapping. */
     if (layout->is_random && log2_u64(size) <= LARGEST_CLASS &&
         !draw_position(layout, &gap, size, error))
         return false;
-    *position = page_number_in(&gap, page);
-    return page_ranges_set(&layout->private_pages, gap, error) &&
-           page_ranges_set(
-               &layout->taken,
-               (struct page_range){.first = gap.origin, .end = page_number_in(&gap, gap.end)},
-               error);
+    *position = range_number_of(&gap, page);
+    return ranges_set(&layout->private_pages, gap, error) &&
+           ranges_set(&layout->taken,
+                      (struct range){.first = gap.origin, .end = range_number_of(&gap, gap.end)},
+                      error);
 }
 
 bool page_layout_take_addresses(struct page_layout *layout, uint64_t first, uint64_t end,
                                 bool *is_taken, struct error *error) {
-    *is_taken = !layout->is_random && !page_ranges_overlap(&layout->taken, first, end);
+    *is_taken = !layout->is_random && !ranges_overlap(&layout->taken, first, end);
     return !*is_taken ||
-           page_ranges_set(&layout->taken, (struct page_range){.first = first, .end = end}, error);
+           ranges_set(&layout->taken, (struct range){.first = first, .end = end}, error);
 }
 
 /* Files lie so far apart that they are most unlikely to overlap. */

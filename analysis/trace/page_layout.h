@@ -12,8 +12,8 @@
  * Everything here counts in pages. */
 #pragma once
 
-#include "analysis/trace/page_ranges.h"
 #include "common/map.h"
+#include "common/ranges.h"
 
 enum { POSITION_BITS = 36, FILE_PAGE_BITS = 34 };
 
@@ -23,9 +23,9 @@ enum { POSITION_BITS = 36, FILE_PAGE_BITS = 34 };
 /* Zero it, and then set `is_random`. */
 struct page_layout {
     bool is_random;
-    struct page_ranges private_pages; /* by address: the position of the process's own memory */
-    struct page_ranges taken;         /* by position */
-    struct map draws;                 /* by the size of a mapping: the positions drawn so far */
+    struct ranges private_pages; /* by address: the position of the process's own memory */
+    struct ranges taken;         /* by position */
+    struct map draws;            /* by the size of a mapping: the positions drawn so far */
 };
 
 void page_layout_free(struct page_layout *layout);
@@ -35,7 +35,7 @@ bool page_layout_copy(struct page_layout *to, const struct page_layout *from, st
 
 /* Gives the position of a page of private memory. An address keeps its position when it is mapped
  * again. The page lies in `mapped`, which is what is left of a mapping of `size` pages. */
-bool page_layout_private(struct page_layout *layout, struct page_range mapped, uint64_t size,
+bool page_layout_private(struct page_layout *layout, struct range mapped, uint64_t size,
                          uint64_t page, uint64_t *position, struct error *error);
 
 /* Sets `*is_taken` if these addresses can be the positions of a file's pages, and takes them. */

@@ -32,7 +32,7 @@ struct shared_pages {
     struct map holders;      /* by name: how many tables have the name in their `renamed` */
     struct map file_indexes; /* by a mapping's `file`, halved: the index plus 1 */
     ARRAY(struct mapped_file) files;
-    struct page_ranges file_parts; /* the names of the pages that keep the address at which they
+    struct ranges file_parts; /* the names of the pages that keep the address at which they
                                       were first touched */
     uint64_t table_count;
 
@@ -46,7 +46,7 @@ struct page_table {
     struct page_names names; /* first, so that page_names_find can get back to the table */
     struct shared_pages *all;
     uint64_t number, program, space;
-    struct page_ranges mappings;
+    struct ranges mappings;
     struct page_layout layout;
     struct map renamed; /* page -> name, for lent pages and written pages of files */
 };
@@ -162,7 +162,7 @@ static void forget_renamed(struct page_table *table, uint64_t page) {
     map_remove(&table->renamed, page);
 }
 
-static bool remap(struct page_table *table, struct page_range range, struct error *error) {
+static bool remap(struct page_table *table, struct range range, struct error *error) {
     uint64_t pages = range.end - range.first;
     if (pages < table->renamed.capacity) {
         for (uint64_t page = range.first; page < range.end; page++)
@@ -179,10 +179,10 @@ static bool remap(struct page_table *table, struct page_range range, struct erro
         table->names.recent[0][(range.first + i) % RECENT_PAGES].page =
             table->names.recent[1][(range.first + i) % RECENT_PAGES].page = 0;
     range.detail |= pages << SIZE_SHIFT;
-    return page_ranges_set(&table->mappings, range, error);
+    return ranges_set(&table->mappings, range, error);
 }
 
-static struct mapped_file *file_of(const struct shared_pages *all, const struct page_range *range) {
+static struct mapped_file *file_of(const struct shared_pages *all, const struct range *range) {
     return &all->files.items[range->origin >> POSITION_BITS];
 }
 
@@ -203,8 +203,8 @@ static bool find_file(struct page_table *table, uint64_t file, uint64_t *index,
 }
 
 bool page_table_map(struct page_table *table, struct mapping mapping, struct error *error) {
-    struct page_range range = {.first = page_of(mapping.address),
-                               .end = end_page_of(mapping.address, mapping.bytes)};
+    struct range range = {.first = page_of(mapping.address),
+                          .end = end_page_of(mapping.address, mapping.bytes)};
     uint64_t index;
     if (!table->all->renames || range.end <= range.first ||
         (range.end - range.first) >> FILE_PAGE_BITS)
@@ -221,13 +221,13 @@ bool page_table_map(struct page_table *table, struct mapping mapping, struct err
 
 bool page_table_move(struct page_table *table, uint64_t from, uint64_t address, uint64_t bytes,
                      struct error *error) {
-    const struct page_range *old = page_ranges_find(&table->mappings, page_of(from));
-    struct page_range range = {.first = page_of(address), .end = end_page_of(address, bytes)};
+    const struct range *old = ranges_find(&table->mappings, page_of(from));
+    struct range range = {.first = page_of(address), .end = end_page_of(address, bytes)};
     if (!table->all->renames || range.end <= range.first ||
         (range.end - range.first) >> FILE_PAGE_BITS)
         return true;
     if (old && (old->detail & IS_FILE)) {
-        range.origin = page_number_in(old, page_of(from));
+        range.origin = range_number_of(old, page_of(from));
         range.detail = old->detail & (IS_FILE | IS_SHARED);
     }
     return remap(table, range, error);
@@ -235,7 +235,7 @@ bool page_table_move(struct page_table *table, uint64_t from, uint64_t address, 
 
 /* The heap, the stack and the program's zeroed variables are in no mapping, and keep their
  * addresses. */
-static bool private_name(struct page_table *table, const struct page_range *range, uint64_t page,
+static bool private_name(struct page_table *table, const struct range *range, uint64_t page,
                          uint64_t *name, struct error *error) {
     uint64_t position = page;
     if (range && !page_layout_private(&table->layout, *range, range->detail >> SIZE_SHIFT, page,
@@ -246,23 +246,22 @@ static bool private_name(struct page_table *table, const struct page_range *rang
 }
 
 /* Names a page of a file that has none yet, and with it as many others as can be. */
-static bool name_file_part(struct page_table *table, const struct page_range *range, uint64_t page,
+static bool name_file_part(struct page_table *table, const struct range *range, uint64_t page,
                            struct error *error) {
     struct shared_pages *all = table->all;
-    struct page_range in_file = {
-        .first = range->origin, .end = page_number_in(range, range->end), .origin = range->first};
-    struct page_range part =
-        page_ranges_gap(&all->file_parts, in_file, page_number_in(range, page));
+    struct range in_file = {
+        .first = range->origin, .end = range_number_of(range, range->end), .origin = range->first};
+    struct range part = ranges_gap(&all->file_parts, in_file, range_number_of(range, page));
     bool keeps_address = false;
     uint64_t position;
     all->space_uses[table->space]++;
     if (all->file_parts.list.count < MOST_FILE_PARTS &&
-        !page_layout_take_addresses(&table->layout, part.origin, page_number_in(&part, part.end),
+        !page_layout_take_addresses(&table->layout, part.origin, range_number_of(&part, part.end),
                                     &keeps_address, error))
         return false;
     if (keeps_address) {
         part.origin = own_name(table, part.origin);
-        return page_ranges_set(&all->file_parts, part, error);
+        return ranges_set(&all->file_parts, part, error);
     }
     if (!page_layout_file(&table->layout, range->detail >> SIZE_SHIFT, &position, error))
         return false;
@@ -270,15 +269,15 @@ static bool name_file_part(struct page_table *table, const struct page_range *ra
     return true;
 }
 
-static bool file_name(struct page_table *table, const struct page_range *range, uint64_t page,
+static bool file_name(struct page_table *table, const struct range *range, uint64_t page,
                       uint64_t *name, struct error *error) {
     const struct shared_pages *all = table->all;
-    uint64_t in_file = page_number_in(range, page);
-    if (!file_of(all, range)->start && !page_ranges_find(&all->file_parts, in_file) &&
+    uint64_t in_file = range_number_of(range, page);
+    if (!file_of(all, range)->start && !ranges_find(&all->file_parts, in_file) &&
         !name_file_part(table, range, page, error))
         return false;
-    const struct page_range *part = page_ranges_find(&all->file_parts, in_file);
-    *name = part ? page_number_in(part, in_file)
+    const struct range *part = ranges_find(&all->file_parts, in_file);
+    *name = part ? range_number_of(part, in_file)
                  : file_of(all, range)->start + in_file % (UINT64_C(1) << FILE_PAGE_BITS);
     /* A process may have kept that name for its private copy. */
     *name ^= map_find(&all->holders, *name) ? SPARE_POSITION_BIT : 0;
@@ -289,7 +288,7 @@ bool page_table_lend(struct page_table *table, uint64_t address, uint64_t bytes,
                      struct error *error) {
     for (uint64_t page = page_of(address), name;
          table->all->renames && page < end_page_of(address, bytes); page++) {
-        const struct page_range *range = page_ranges_find(&table->mappings, page);
+        const struct range *range = ranges_find(&table->mappings, page);
         if (!(range && (range->detail & IS_FILE)) && !map_find(&table->renamed, page) &&
             !(private_name(table, range, page, &name, error) &&
               hold_name(table, page, name, error)))
@@ -313,7 +312,7 @@ struct page_table *page_table_fork(struct page_table *parent, struct error *erro
             file_of(all, &parent->mappings.list.items[i])->mapper = SEVERAL_MAPPERS;
     }
     struct page_table *child = page_table_new(all, parent->program, error);
-    bool ok = child && page_ranges_copy(&child->mappings, &parent->mappings, error) &&
+    bool ok = child && ranges_copy(&child->mappings, &parent->mappings, error) &&
               page_layout_copy(&child->layout, &parent->layout, error) &&
               map_reserve(&child->renamed, parent->renamed.count, error);
     for (size_t i = 0; ok && i < parent->renamed.capacity; i++) {
@@ -328,7 +327,7 @@ struct page_table *page_table_fork(struct page_table *parent, struct error *erro
 
 /* Makes the page private. The kernel's copying is not traced, so a new name would make its lines
  * cold. It keeps its `name` unless another process may be using that. */
-static bool copy_on_write(struct page_table *table, const struct page_range *range, uint64_t page,
+static bool copy_on_write(struct page_table *table, const struct range *range, uint64_t page,
                           uint64_t *name, struct error *error) {
     bool is_file = range && (range->detail & IS_FILE);
     bool keeps_name = is_file && file_of(table->all, range)->mapper == table->number &&
@@ -342,7 +341,7 @@ static bool copy_on_write(struct page_table *table, const struct page_range *ran
 static bool look_up(struct page_table *table, uint64_t page, bool is_write, bool *was_copied,
                     struct error *error) {
     const uint64_t *renamed = map_find(&table->renamed, page);
-    const struct page_range *range = page_ranges_find(&table->mappings, page);
+    const struct range *range = ranges_find(&table->mappings, page);
     bool is_file = range && (range->detail & IS_FILE);
     uint64_t name = renamed ? *renamed : 0;
     if (!renamed && !(is_file ? file_name : private_name)(table, range, page, &name, error))
@@ -377,11 +376,10 @@ void page_table_attach(struct page_table *table, struct batch *batch) {
 bool page_names_find(struct page_names *names, uint64_t address, uint32_t info, uint64_t *name,
                      bool *was_copied, struct error *error) {
     *was_copied = false;
-    /* A prefetch or a flush is found among the reads. */
-    return (!access_writes(info) && page_names_recall(names, address, ACCESS_READ, name)) ||
+    return (!access_writes(info) && page_names_recall(names, address, false, name)) ||
            (look_up((struct page_table *)names, page_of(address), access_writes(info), was_copied,
                     error) &&
-            page_names_recall(names, address, ACCESS_READ, name));
+            page_names_recall(names, address, false, name));
 }
 
 bool batch_name_pages(struct batch *batch, uint64_t *restrict named, struct error *error) {
@@ -397,7 +395,10 @@ bool batch_name_pages(struct batch *batch, uint64_t *restrict named, struct erro
         __builtin_prefetch(infos + first + PREFETCH_ACCESSES);
 #pragma GCC unroll 8
         for (size_t i = first; i < min_u64(first + ADDRESSES_PER_HOST_LINE, count); i++) {
-            if (__builtin_expect(!page_names_recall(names, addresses[i], infos[i], &named[i]), 0) &&
+            /* Every hint looks like a write here, which at worst costs a call. */
+            if (__builtin_expect(
+                    !page_names_recall(names, addresses[i], infos[i] & ACCESS_WRITE, &named[i]),
+                    0) &&
                 !page_names_find(names, addresses[i], infos[i], &named[i], &(bool){0}, error))
                 return false;
         }

@@ -73,11 +73,10 @@ void page_table_attach(struct page_table *table, struct batch *batch);
 
 /* Gives the name of an access's address if it is at hand. An access that covers two pages goes by
  * the first. */
-static inline bool page_names_recall(const struct page_names *names, uint64_t address,
-                                     uint32_t info, uint64_t *name) {
+static inline bool page_names_recall(const struct page_names *names, uint64_t address, bool writes,
+                                     uint64_t *name) {
     uint64_t page = address >> SHARED_PAGE_SHIFT;
-    /* Every hint looks like a write here, which at worst costs a call of page_names_find. */
-    const struct recent_page *recent = &names->recent[info & ACCESS_WRITE][page % RECENT_PAGES];
+    const struct recent_page *recent = &names->recent[writes][page % RECENT_PAGES];
     *name = address ^ recent->change;
     return recent->page == ~page;
 }

@@ -4,46 +4,44 @@
 #pragma once
 
 #include "analysis/trace/formats/reader.h"
-#include "common/map.h"
+
+#include <endian.h>
+#include <string.h>
 
 /* The batch has room for RECORD_ACCESSES more accesses whenever a record is parsed. A long access
  * is split into pieces, so a record may instead add a single access of up to MAX_RECORD_BYTES. */
-enum { RECORD_ACCESSES = 64, MAX_RECORD_BYTES = RECORD_ACCESSES * ACCESS_MAX_BYTES, NO_FIELD = -1 };
+enum { RECORD_ACCESSES = 64, MAX_RECORD_BYTES = RECORD_ACCESSES * ACCESS_MAX_BYTES };
+
+enum { FORMAT_STATE_BYTES = 128 };
+
+/* The batch that is being filled. Each access has a site of its own: its index in the batch. */
+struct open_batch {
+    size_t count;
+    uint64_t instructions, thread;
+    bool is_over; /* it must end here, as when the thread changes */
+    uint64_t addresses[BATCH_MAX_ACCESSES], locations[BATCH_MAX_ACCESSES];
+    uint32_t infos[BATCH_MAX_ACCESSES];
+};
+
+/* What the lines of a text have shown so far. */
+struct text_habits {
+    size_t indent; /* the spaces before the current line */
+    bool has_comments;
+    size_t fewest_digits; /* the length of the shortest address; see take_address */
+};
 
 struct reader {
     struct stream stream;
     struct input *input;
     const struct format *format;
+    void *format_state; /* FORMAT_STATE_BYTES for the format's own use, at first all zeroes */
     struct read_options options;
-
-    /* The batch that is being filled. Each access has a site of its own: its index in the batch. */
-    size_t count;
-    uint64_t instructions;
-    uint64_t addresses[BATCH_MAX_ACCESSES], locations[BATCH_MAX_ACCESSES];
-    uint32_t infos[BATCH_MAX_ACCESSES];
-    uint64_t accesses; /* in earlier batches */
-    uint64_t batch_thread;
-    bool batch_is_over;                  /* it must end here, as when the thread changes */
-    bool ends_at_timestamps;             /* a batch ends before each of drmemtrace's timestamps */
-    uint64_t timestamp, batch_timestamp; /* the last of those, and the last before the batch */
-    size_t indent;                       /* the spaces before the current line of text */
-    bool has_comments;
-
-    /* The addresses of the current and the next instruction, and the current address space. */
-    uint64_t pc, next_pc, space;
-    uint64_t records;
-    size_t fewest_digits; /* the length of the shortest address so far; see take_address */
-    bool end_is_due;      /* the format has a closing record, which has yet to come */
-    struct {
-        char separator;
-        size_t columns;
-        int address, type, size, pc; /* column numbers, or NO_FIELD */
-        int is_write, is_read;       /* the same, for a flag in place of the type */
-    } csv;
-    /* For drmemtrace: `processes` numbers the process ids from 1, `space_of_thread` maps a thread
-     * id to its address space, and `thread` is the current thread's id. */
-    struct map processes, space_of_thread;
-    uint64_t thread;
+    struct open_batch batch;
+    struct text_habits text;
+    uint64_t pc, space, thread; /* of the records that come next */
+    uint64_t records, accesses; /* the second only of earlier batches */
+    bool end_is_due;            /* the format has a closing record, which has yet to come */
+    bool may_be_empty;          /* as one thread of several may be */
 };
 
 struct format {
@@ -57,6 +55,7 @@ struct format {
     /* An optional fast path: parses lines straight from the input's window, and stops at the first
      * line that needs parse_line. */
     void (*parse_many)(struct reader *reader);
+    void (*close)(struct reader *reader); /* optional: frees what its state points to */
     bool has_threads;
     const char *closing_record; /* what a whole file ends with, in words for a message; or NULL */
 };
@@ -82,13 +81,24 @@ bool reader_recognise(struct reader *reader, struct error *error);
 void reader_preview(const struct reader *reader, void (*visit)(void *context, char *line),
                     void *context);
 
+/* Binary formats are little-endian. */
+static inline uint64_t load_u64(const unsigned char *bytes) {
+    uint64_t value;
+    memcpy(&value, bytes, sizeof value);
+    return le64toh(value);
+}
+
+static inline unsigned load_u16(const unsigned char *bytes) {
+    return bytes[0] | (unsigned)bytes[1] << 8;
+}
+
 /* For formats whose addresses are hexadecimal unless the user says otherwise. */
 static inline unsigned usual_radix(const struct reader *reader) {
     return reader->options.radix ? reader->options.radix : 16;
 }
 
 static inline bool reader_has_room(const struct reader *reader) {
-    return reader->count + RECORD_ACCESSES <= BATCH_MAX_ACCESSES && !reader->batch_is_over;
+    return reader->batch.count + RECORD_ACCESSES <= BATCH_MAX_ACCESSES && !reader->batch.is_over;
 }
 
 /* Adds an access of 1 to ACCESS_MAX_BYTES bytes. An ACCESS_INSTRUCTION is counted as an instruction
@@ -97,12 +107,13 @@ static inline bool reader_has_room(const struct reader *reader) {
 static inline void reader_add(struct reader *reader, uint32_t kind, uint64_t address,
                               uint32_t bytes) {
     bool is_instruction = kind == ACCESS_INSTRUCTION;
-    reader->instructions += is_instruction;
+    reader->batch.instructions += is_instruction;
     reader->pc = is_instruction ? address : reader->pc;
-    reader->addresses[reader->count] = address ^ reader->space;
-    reader->infos[reader->count] = access_info(kind, bytes, (uint32_t)reader->count);
-    reader->locations[reader->count] = location_offset(reader->pc);
-    reader->count += !is_instruction || reader->options.instruction_refs;
+    reader->batch.addresses[reader->batch.count] = address ^ reader->space;
+    reader->batch.infos[reader->batch.count] =
+        access_info(kind, bytes, (uint32_t)reader->batch.count);
+    reader->batch.locations[reader->batch.count] = location_offset(reader->pc);
+    reader->batch.count += !is_instruction || reader->options.instruction_refs;
 }
 
 /* Like reader_add, for a size that comes from the file. Size 0 counts as 1, and a long access is
@@ -114,6 +125,6 @@ bool reader_add_sized(struct reader *reader, uint32_t kind, uint64_t address, ui
  * hexadecimal. Fails if there is none, since digits alone could be in either radix. */
 bool list_choose_radix(struct reader *reader, struct error *error);
 
-/* Takes the line as a CSV's header, and fills in `reader->csv`. Returns false if the line has no
+/* Takes the line as a CSV's header, for the format `csv`. Returns false if the line has no
  * address column. */
 bool csv_take_header(struct reader *reader, char *line);

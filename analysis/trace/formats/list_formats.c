@@ -7,6 +7,21 @@
 #include <ctype.h>
 #include <string.h>
 
+enum { NO_FIELD = -1 };
+
+/* The state of the format `csv`, from its header. */
+struct csv_columns {
+    char separator;
+    size_t count;
+    int address, type, size, pc; /* column numbers, or NO_FIELD */
+    int is_write, is_read;       /* the same, for a flag in place of the type */
+};
+
+static struct csv_columns *columns_of(const struct reader *reader) {
+    _Static_assert(sizeof(struct csv_columns) <= FORMAT_STATE_BYTES, "a reader has room");
+    return reader->format_state;
+}
+
 /* A spreadsheet may have put the address in quotes, or empty cells after it. */
 static bool parse_list(struct reader *reader, char *line, struct error *error) {
     uint64_t address;
@@ -91,27 +106,27 @@ static void warn_of_unused(struct reader *reader, const struct fields *fields,
 bool csv_take_header(struct reader *reader, char *line) {
     struct fields fields;
     bool taken[MAX_FIELDS] = {0};
-    reader->csv.separator = guess_separator(line);
-    if (!fields_split(line, reader->csv.separator, &fields))
+    columns_of(reader)->separator = guess_separator(line);
+    if (!fields_split(line, columns_of(reader)->separator, &fields))
         return false;
-    reader->csv.address = find_column(&fields, address_role.headings, false, taken);
-    if (reader->csv.address == NO_FIELD)
+    columns_of(reader)->address = find_column(&fields, address_role.headings, false, taken);
+    if (columns_of(reader)->address == NO_FIELD)
         return false;
-    reader->csv.type = find_column(&fields, type_role.headings, false, taken);
-    bool needs_flag = reader->csv.type == NO_FIELD;
-    reader->csv.is_write =
+    columns_of(reader)->type = find_column(&fields, type_role.headings, false, taken);
+    bool needs_flag = columns_of(reader)->type == NO_FIELD;
+    columns_of(reader)->is_write =
         needs_flag ? find_column(&fields, is_write_role.headings, false, taken) : NO_FIELD;
-    needs_flag &= reader->csv.is_write == NO_FIELD;
-    reader->csv.is_read =
+    needs_flag &= columns_of(reader)->is_write == NO_FIELD;
+    columns_of(reader)->is_read =
         needs_flag ? find_column(&fields, is_read_role.headings, false, taken) : NO_FIELD;
-    reader->csv.size = find_column(&fields, size_role.headings, false, taken);
-    reader->csv.pc = find_column(&fields, pc_role.headings, false, taken);
-    reader->csv.columns = fields.count;
+    columns_of(reader)->size = find_column(&fields, size_role.headings, false, taken);
+    columns_of(reader)->pc = find_column(&fields, pc_role.headings, false, taken);
+    columns_of(reader)->count = fields.count;
     warn_of_unused(reader, &fields, &address_role, false, taken);
-    warn_of_unused(reader, &fields, &size_role, reader->csv.size == NO_FIELD, taken);
-    warn_of_unused(reader, &fields, &pc_role, reader->csv.pc == NO_FIELD, taken);
-    warn_of_unused(reader, &fields, &type_role, needs_flag && reader->csv.is_read == NO_FIELD,
-                   taken);
+    warn_of_unused(reader, &fields, &size_role, columns_of(reader)->size == NO_FIELD, taken);
+    warn_of_unused(reader, &fields, &pc_role, columns_of(reader)->pc == NO_FIELD, taken);
+    warn_of_unused(reader, &fields, &type_role,
+                   needs_flag && columns_of(reader)->is_read == NO_FIELD, taken);
     return true;
 }
 
@@ -167,28 +182,28 @@ static bool parse_size(char *text, uint64_t *bytes, struct error *error) {
 
 static bool parse_csv(struct reader *reader, char *line, struct error *error) {
     struct fields fields;
-    if (!fields_split(line, reader->csv.separator, &fields))
+    if (!fields_split(line, columns_of(reader)->separator, &fields))
         return fail(error, "a quote is not closed, or the row has over %d cells", MAX_FIELDS);
-    char *address_text = cell(&fields, reader->csv.address),
-         *size = cell(&fields, reader->csv.size);
-    char *pc = cell(&fields, reader->csv.pc);
-    const char *type = cell(&fields, reader->csv.type),
-               *is_write = cell(&fields, reader->csv.is_write),
-               *is_read = cell(&fields, reader->csv.is_read);
+    char *address_text = cell(&fields, columns_of(reader)->address),
+         *size = cell(&fields, columns_of(reader)->size);
+    char *pc = cell(&fields, columns_of(reader)->pc);
+    const char *type = cell(&fields, columns_of(reader)->type),
+               *is_write = cell(&fields, columns_of(reader)->is_write),
+               *is_read = cell(&fields, columns_of(reader)->is_read);
     uint64_t address, bytes = 1;
     uint32_t kind = ACCESS_READ;
 
-    if (cell(&fields, (int)reader->csv.columns))
+    if (cell(&fields, (int)columns_of(reader)->count))
         return fail(
             error,
             "this row has more cells than the header; is there a separator inside a number?");
-    if (reader->input->lacks_last_newline && fields.count < reader->csv.columns)
+    if (reader->input->lacks_last_newline && fields.count < columns_of(reader)->count)
         return fail(error,
                     "the file seems cut short inside this row; if it is whole, end the line");
     if (!address_text)
         return fail(error, "the address is missing");
     /* The end of the file can have cut the address only if the address is the row's last cell. */
-    reader->input->lacks_last_newline &= (size_t)reader->csv.address + 1 == fields.count;
+    reader->input->lacks_last_newline &= (size_t)columns_of(reader)->address + 1 == fields.count;
     return take_address(reader, &address_text, reader->options.radix, &address, error) &&
            take_end(address_text, error) && (!type || parse_kind(type, &kind, error)) &&
            (!is_write || parse_flag(is_write, ACCESS_WRITE, &kind, error)) &&
@@ -209,8 +224,8 @@ static void look_for_hexadecimal(void *context, char *line) {
     if (reader->options.radix)
         return;
     if (reader->format == &csv_format)
-        word = fields_split(line, reader->csv.separator, &fields)
-                   ? cell(&fields, reader->csv.address)
+        word = fields_split(line, columns_of(reader)->separator, &fields)
+                   ? cell(&fields, columns_of(reader)->address)
                    : NULL;
     word = word ? word + strspn(word, " \t\"") : NULL;
     word = word ? word + strspn(word, "0123456789") : NULL;

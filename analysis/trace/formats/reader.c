@@ -2,6 +2,7 @@
 #include "analysis/trace/formats/format.h"
 
 #include "analysis/trace/formats/trace_threads.h"
+#include "common/memory.h"
 #include "common/numbers.h"
 #include "common/text.h"
 
@@ -48,7 +49,7 @@ static bool holds_no_record(const char *line) {
 /* Whether a line holds no record. Some such lines open or close a trace, so this also updates
  * `end_is_due`. */
 static bool is_comment(struct reader *reader, const char *line) {
-    reader->has_comments |= line[0] != '\0';
+    reader->text.has_comments |= line[0] != '\0';
     if (line[0] == '=' && line[1] == '=') {
         /* A trace that starts with Lackey's banner must end with Valgrind's closing lines. They are
          * a summary unless counting was turned off, so any "==" line after a record will do. */
@@ -64,7 +65,7 @@ bool reader_next_line(struct reader *reader, char **line, struct error *error) {
     do {
         if (!input_line(reader->input, line, error))
             return false;
-        reader->indent = *line ? strspn(*line, " ") : 0;
+        reader->text.indent = *line ? strspn(*line, " ") : 0;
     } while (*line && is_comment(reader, *line = text_trim(*line)));
     if (*line && starts_with_error_value(*line))
         return fail(error, "a spreadsheet put the error %.*s in place of a value here",
@@ -127,27 +128,25 @@ static bool fill_from_records(struct reader *reader, struct error *error) {
 
 static bool read_batch(struct stream *stream, struct batch *batch, struct error *error) {
     struct reader *reader = (struct reader *)stream;
-    reader->batch_timestamp = reader->timestamp;
     if (!(reader->format->record_bytes ? fill_from_records(reader, error)
                                        : fill_from_text(reader, error)))
         return false;
-    *batch = (struct batch){.count = reader->count,
-                            .addresses = reader->addresses,
-                            .infos = reader->infos,
-                            .instructions = reader->instructions,
-                            .locations = reader->locations,
-                            .location_count = reader->count,
-                            .thread = reader->batch_thread};
-    reader->batch_thread = reader->thread;
-    reader->batch_is_over = false;
-    reader->accesses += reader->count;
-    reader->count = reader->instructions = 0;
+    *batch = (struct batch){.count = reader->batch.count,
+                            .addresses = reader->batch.addresses,
+                            .infos = reader->batch.infos,
+                            .instructions = reader->batch.instructions,
+                            .locations = reader->batch.locations,
+                            .location_count = reader->batch.count,
+                            .thread = reader->batch.thread};
+    reader->batch.thread = reader->thread;
+    reader->batch.is_over = false;
+    reader->accesses += reader->batch.count;
+    reader->batch.count = reader->batch.instructions = 0;
     stream->ended = !batch->count && !batch->instructions;
     if (stream->ended && reader->end_is_due && reader->format->closing_record)
         return fail(error, "%s is cut short: it lacks %s", reader->input->name,
                     reader->format->closing_record);
-    /* One thread of a folder may well have made no access. */
-    if (stream->ended && !reader->accesses && !reader->ends_at_timestamps)
+    if (stream->ended && !reader->accesses && !reader->may_be_empty)
         return fail(error, "%s holds no %s", reader->input->name,
                     reader->pc ? "data access; --refs all counts instructions too" : "access");
     return true;
@@ -156,8 +155,9 @@ static bool read_batch(struct stream *stream, struct batch *batch, struct error 
 static void close_reader(struct stream *stream) {
     struct reader *reader = (struct reader *)stream;
     input_close(reader->input);
-    map_free(&reader->processes);
-    map_free(&reader->space_of_thread);
+    if (reader->format && reader->format->close)
+        reader->format->close(reader);
+    free(reader->format_state);
     free(reader);
 }
 
@@ -171,7 +171,8 @@ struct reader *reader_open(struct input *input, const struct read_options *optio
     reader->stream = (struct stream){.read = read_batch, .close = close_reader};
     reader->input = input;
     reader->options = *options;
-    if (reader_recognise(reader, error))
+    if ((reader->format_state = allocate(1, FORMAT_STATE_BYTES, error)) &&
+        reader_recognise(reader, error))
         return reader;
     close_reader(&reader->stream);
     return NULL;

@@ -28,7 +28,7 @@ static bool can_parse(const struct reader *reader, const struct format *format, 
     struct error ignored;
     scratch->input = &input;
     scratch->options.radix = reader->options.radix == 10 && format != &list_format ? 10 : 16;
-    scratch->count = 0;
+    scratch->batch.count = 0;
     text_set(copy, "%s", line);
     bool parses = format->parse_line && format != &csv_format && format != &ramulator_cpu_format &&
                   format->parse_line(scratch, copy, &ignored);
@@ -89,7 +89,7 @@ static bool is_from_perf_script(const char *line, size_t indent) {
 static bool tell_number_pairs_apart(struct reader *reader, char *first, struct error *error) {
     struct number_survey survey = {0};
     const char *name = reader->input->name;
-    if (is_from_perf_script(first, reader->indent))
+    if (is_from_perf_script(first, reader->text.indent))
         return fail(
             error,
             "%s looks like the periods and addresses of perf script, not like din. Those are "
@@ -160,7 +160,7 @@ static bool find_text_format(struct reader *reader, struct reader *scratch, char
     *error = unknown;
     return unknown.message[0] ? false
                               : fail(error, "%s %s", reader->input->name,
-                                     reader->has_comments ? "has only comments" : "is empty");
+                                     reader->text.has_comments ? "has only comments" : "is empty");
 }
 
 static bool begin_text(struct reader *reader, struct error *error) {

@@ -68,7 +68,7 @@ static bool parse_ramulator_cpu(struct reader *reader, char *line, struct error 
         return false;
     if (instructions > most_instructions)
         return fail(error, "that is over the limit of %" PRIu64 " instructions", most_instructions);
-    reader->instructions += instructions + 1;
+    reader->batch.instructions += instructions + 1;
     reader_add(reader, ACCESS_READ, address, 1);
     if (writes)
         reader_add(reader, ACCESS_WRITE, writeback, 1);

@@ -68,7 +68,7 @@ static uint64_t find_line_feeds(const char *text) {
 static void parse_many_din(struct reader *reader) {
     struct input *input = reader->input;
     char *line = input->at;
-    size_t count = reader->count, fewest = reader->fewest_digits;
+    size_t count = reader->batch.count, fewest = reader->text.fewest_digits;
     uint64_t pc = reader->pc, instructions = 0, lines = 0;
     const bool keeps_all = reader->options.instruction_refs;
     bool plain = usual_radix(reader) == 16;
@@ -87,9 +87,9 @@ static void parse_many_din(struct reader *reader) {
                 break;
             pc = label == ACCESS_INSTRUCTION ? address : pc;
             instructions += label == ACCESS_INSTRUCTION;
-            reader->addresses[count] = address;
-            reader->infos[count] = access_info(label, 1, (uint32_t)count);
-            reader->locations[count] = location_offset(pc);
+            reader->batch.addresses[count] = address;
+            reader->batch.infos[count] = access_info(label, 1, (uint32_t)count);
+            reader->batch.locations[count] = location_offset(pc);
             count += keeps_all | (label != ACCESS_INSTRUCTION);
             fewest = digits < fewest ? digits : fewest;
             line = end + 1;
@@ -99,9 +99,9 @@ static void parse_many_din(struct reader *reader) {
     input->at = line;
     input->line_number += lines;
     reader->records += lines;
-    reader->instructions += instructions;
-    reader->count = count;
-    reader->fewest_digits = fewest;
+    reader->batch.instructions += instructions;
+    reader->batch.count = count;
+    reader->text.fewest_digits = fewest;
     reader->pc = pc;
 }
 

@@ -44,11 +44,11 @@ bool take_address(struct reader *reader, char **at, unsigned radix, uint64_t *ad
     if (!take_number(at, radix, radix == 16 ? "a hexadecimal address" : "a decimal address",
                      address, error))
         return false;
-    if (ends_file && digits < reader->fewest_digits)
+    if (ends_file && digits < reader->text.fewest_digits)
         return fail(error,
                     "the file seems cut short inside this address; if it is whole, end the line");
-    if (!reader->fewest_digits || digits < reader->fewest_digits)
-        reader->fewest_digits = digits;
+    if (!reader->text.fewest_digits || digits < reader->text.fewest_digits)
+        reader->text.fewest_digits = digits;
     return true;
 }
 

@@ -1,6 +1,6 @@
 /* A folder of drmemtrace files, one for each thread of a process. Timestamps in the files give the
  * order in which the threads' records were traced. */
-#include "analysis/trace/formats/format.h"
+#include "analysis/trace/formats/drmemtrace.h"
 #include "analysis/trace/formats/trace_threads.h"
 #include "common/files.h"
 #include "common/text.h"
@@ -71,10 +71,7 @@ bool is_trace_folder(const char *path) {
 }
 
 static bool read_ahead(struct thread_file *file, struct error *error) {
-    struct reader *reader = file->reader;
-    bool ok = reader->stream.read(&reader->stream, &file->next, error);
-    file->timestamp = reader->batch_timestamp;
-    return ok;
+    return drmemtrace_read_to_timestamp(file->reader, &file->next, &file->timestamp, error);
 }
 
 static bool read_batch(struct stream *stream, struct batch *batch, struct error *error) {
@@ -103,15 +100,6 @@ static void close_folder(struct stream *stream) {
     free(folder);
 }
 
-/* The id of the process whose records a reader has met. */
-static uint64_t process_of(const struct reader *reader) {
-    for (size_t i = 0; i < reader->processes.capacity; i++) {
-        if (reader->processes.entries[i].key_plus_one)
-            return reader->processes.entries[i].key_plus_one - 1;
-    }
-    return 0;
-}
-
 static bool open_files(struct trace_folder *folder, const struct listing *listing,
                        const struct read_options *options, struct error *error) {
     for (struct thread_file *file = folder->files; file < folder->files + folder->count; file++) {
@@ -126,10 +114,9 @@ static bool open_files(struct trace_folder *folder, const struct listing *listin
                         "%s is not a drmemtrace file, so its folder is not one trace; name the "
                         "file to read",
                         file->path.text);
-        file->reader->ends_at_timestamps = true;
         if (!read_ahead(file, error))
             return false;
-        if (process_of(file->reader) != process_of(folder->files[0].reader))
+        if (drmemtrace_process(file->reader) != drmemtrace_process(folder->files[0].reader))
             return fail(error,
                         "%s holds the threads of several processes; give each its own folder",
                         listing->folder.text);
