@@ -146,6 +146,17 @@ ALWAYS_INLINE unsigned bytes_mask(byte_lanes value) {
 #endif
 }
 
+/* The mask of the lanes that are all ones. Every other lane must be 0. */
+ALWAYS_INLINE unsigned lanes_mask(lanes value) {
+#if defined(KERNELS_AVX512)
+    return _mm512_movepi64_mask((__m512i)value);
+#elif defined(KERNELS_AVX2)
+    return (unsigned)_mm256_movemask_pd((__m256d)value);
+#else
+    return value[0] & 1;
+#endif
+}
+
 /* The mask of the lanes in which any of `bits` is set. */
 ALWAYS_INLINE unsigned lanes_having(lanes value, uint64_t bits) {
 #if defined(KERNELS_AVX512)

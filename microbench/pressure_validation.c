@@ -134,13 +134,13 @@ static double margin_of(const struct row *row) {
 
 void pressure_validation_judge(struct pressure_validation *validation) {
     const struct row *rows[PRESSURE_TRIALS];
-    const char *doubt = NULL;
+    const char *caveat = NULL;
     for (size_t i = 0; i < PRESSURE_TRIALS; i++) {
         rows[i] = &validation->curves[i].rows.items[validation->curves[i].rows.count - 1];
         /* The checks allow for a wide confidence interval. */
-        doubt = rows[i]->status != STATUS_OK && strcmp(rows[i]->note, VARYING_SLOWDOWN_NOTE) != 0
-                    ? rows[i]->note
-                    : doubt;
+        caveat = rows[i]->status != STATUS_OK && strcmp(rows[i]->note, VARYING_SLOWDOWN_NOTE) != 0
+                     ? rows[i]->note
+                     : caveat;
     }
     const struct row *large = rows[LARGE_IN_ROUNDS], *small = rows[SMALL_IN_ROUNDS],
                      *whole = rows[LARGE_IN_WHOLE_RUNS];
@@ -149,7 +149,7 @@ void pressure_validation_judge(struct pressure_validation *validation) {
     double alone_ns = validation->curves[LARGE_IN_ROUNDS].rows.items[0].values[METRIC_NS_PER_WORK] /
                       LOADS_PER_WRITE;
     if (shortfall > 0 && alone_ns > validation->memory_ns / 2) {
-        doubt = "other work has taken the large chase's cache already, so a Pirate can add little";
+        caveat = "other work has taken the large chase's cache already, so a Pirate can add little";
         shortfall = 0;
     }
     double gap =
@@ -162,16 +162,16 @@ void pressure_validation_judge(struct pressure_validation *validation) {
         : large->status == STATUS_OK && whole->status == STATUS_OK && gap > 0
             ? "one run and whole runs disagree, as they also do if other tenants came or went"
             : NULL;
-    if (!doubt && (shortfall > 0 || excess > 0 || gap > 0))
-        doubt = "a figure is beyond its limit, but too uncertain to fail";
-    validation->outcome = fault ? OUTCOME_FAIL : doubt ? OUTCOME_INCONCLUSIVE : OUTCOME_PASS;
+    if (!caveat && (shortfall > 0 || excess > 0 || gap > 0))
+        caveat = "a figure is beyond its limit, but too uncertain to fail";
+    validation->outcome = fault ? OUTCOME_FAIL : caveat ? OUTCOME_INCONCLUSIVE : OUTCOME_PASS;
     text_set(validation->explanation, "%s%s",
-             fault   ? "fail: "
-             : doubt ? "inconclusive: "
-                     : "pass",
-             fault   ? fault
-             : doubt ? doubt
-                     : "");
+             fault    ? "fail: "
+             : caveat ? "inconclusive: "
+                      : "pass",
+             fault    ? fault
+             : caveat ? caveat
+                      : "");
     if (!isnan(slowdown_of(large) + slowdown_of(small) + slowdown_of(whole)))
         text_append(validation->explanation, sizeof validation->explanation, ". ",
                     "Beside a Pirate of %s, a chase of %s slows by %.2f +/- %.2f (at least %.1f), "

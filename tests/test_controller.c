@@ -64,7 +64,7 @@ static void intervals_of_equal_time_do_not_underweight_a_slow_phase(void **state
     assert_row(state, 0, STATUS_PARTIAL, "uncertain");
 }
 
-static void a_steady_row_of_few_rounds_is_doubted_beside_one_that_varies(void **state) {
+static void a_steady_row_of_few_rounds_is_partial_beside_one_that_varies(void **state) {
     struct scripted machine = scripted_machine();
     struct control_settings settings = defaults();
     machine.cpi = slow_when_small_in_second_half;
@@ -427,7 +427,7 @@ int main(void) {
         RUN(the_refill_after_gaining_space_is_not_measured),
         RUN(intervals_of_equal_time_do_not_underweight_a_slow_phase),
         RUN(a_pirate_that_loses_lines_gives_rejected_rows_and_empty_cells),
-        RUN(a_steady_row_of_few_rounds_is_doubted_beside_one_that_varies),
+        RUN(a_steady_row_of_few_rounds_is_partial_beside_one_that_varies),
         RUN(many_rejections_make_a_row_partial),
         RUN(rejected_intervals_that_hold_the_fetches_make_a_row_partial),
         RUN(a_slow_or_descheduled_pirate_is_rejected),

@@ -109,7 +109,7 @@ static uint64_t scattered_loop(uint64_t step, uint64_t lines) {
 }
 
 /* Each case is one that the model gets wrong by over 10 points. */
-static void strong_phases_and_uneven_sets_in_a_random_l2_are_doubted(void **state) {
+static void strong_phases_and_uneven_sets_in_a_random_l2_are_partial(void **state) {
     static const struct {
         const char *trace, *policy, *reason;
     } cases[] = {{"phases", "lru", "strong phases"}, {"scattered", "random", "sets"}};
@@ -144,6 +144,6 @@ int main(void) {
                      TEST(two_like_programs_each_get_half_of_the_l2),
                      TEST(a_program_that_the_l1_serves_takes_little_of_a_shared_l2),
                      TEST(a_row_that_hangs_on_the_layout_of_the_lines_is_partial),
-                     TEST(strong_phases_and_uneven_sets_in_a_random_l2_are_doubted),
+                     TEST(strong_phases_and_uneven_sets_in_a_random_l2_are_partial),
                      TEST(machines_that_the_model_does_not_describe_are_refused));
 }

@@ -78,7 +78,7 @@ static void stop_starts_no_further_run(void **state) {
     shell_ok("[ $(wc -l <runs) = 1 ]");
 }
 
-static void whole_runs_that_a_duration_ends_are_doubted(void **state) {
+static void whole_runs_that_a_duration_ends_are_partial(void **state) {
     (void)state;
     shell_ok(TIMER "--repeat 1 --duration 50ms -- sleep 0.5");
     assert_contains(cell_text(TABLE, 1, "note").text, "--duration ended the runs");
@@ -89,7 +89,7 @@ static void whole_runs_that_a_duration_ends_are_doubted(void **state) {
 int main(void) {
     if (sysconf(_SC_NPROCESSORS_ONLN) < 2)
         return EXIT_SKIPPED;
-    return RUN_TESTS(TEST(whole_runs_that_a_duration_ends_are_doubted),
+    return RUN_TESTS(TEST(whole_runs_that_a_duration_ends_are_partial),
                      TEST(work_that_cannot_be_counted_whole_is_pointed_out),
                      TEST(stop_starts_no_further_run),
                      TEST(an_attached_server_is_measured_with_its_threads_and_children),

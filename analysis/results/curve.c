@@ -146,7 +146,7 @@ void row_derive(struct row *row, const double totals[ROLE_COUNT], double time_ns
     row->values[METRIC_MPKI] = ratio(1000 * totals[ROLE_MISSES], totals[ROLE_INSTRUCTIONS]);
 }
 
-void row_doubt(struct row *row, const char *format, ...) {
+void row_mark_partial(struct row *row, const char *format, ...) {
     char reason[sizeof row->note];
     va_list arguments;
     va_start(arguments, format);
@@ -157,9 +157,9 @@ void row_doubt(struct row *row, const char *format, ...) {
         row->status = STATUS_PARTIAL;
 }
 
-void curve_doubt(struct curve *curve, const char *reason) {
+void curve_mark_partial(struct curve *curve, const char *reason) {
     for (size_t i = 0; *reason && i < curve->rows.count; i++)
-        row_doubt(&curve->rows.items[i], "%s", reason);
+        row_mark_partial(&curve->rows.items[i], "%s", reason);
 }
 
 void curve_set_slowdowns(struct curve *curve) {

@@ -72,10 +72,10 @@ void row_derive(struct row *row, const double totals[ROLE_COUNT], double time_ns
                 uint64_t line_bytes);
 
 /* Gives the reason why a row with numbers may be biased, and makes it `partial` if it was `ok`. */
-void row_doubt(struct row *row, const char *format, ...) PRINTF_LIKE(2);
+void row_mark_partial(struct row *row, const char *format, ...) PRINTF_LIKE(2);
 
-/* Calls row_doubt on every row, unless `reason` is empty. */
-void curve_doubt(struct curve *curve, const char *reason);
+/* Calls row_mark_partial on every row, unless `reason` is empty. */
+void curve_mark_partial(struct curve *curve, const char *reason);
 
 /* Sets each slowdown from the CPIs. */
 void curve_set_slowdowns(struct curve *curve);

@@ -154,31 +154,31 @@ static bool leave_each_out(const struct predicted_part *part, const struct cache
     return ok;
 }
 
-static void doubt_fit(const struct predicted_part *part, const struct extrapolated_curve *curve,
+static void check_fit(const struct predicted_part *part, const struct extrapolated_curve *curve,
                       bool is_at_knee, struct extrapolated_size *size) {
     const struct fit_setup *setup = part->setup;
     if (!part->runs_differ)
-        note_add(size->doubt, "every run made the same number of accesses; check the inputs");
+        note_add(size->caveat, "every run made the same number of accesses; check the inputs");
     else if (setup->count < FEWEST_RUNS)
-        note_add(size->doubt, "%zu problem sizes are too few to test the fit; give %d or more",
+        note_add(size->caveat, "%zu problem sizes are too few to test the fit; give %d or more",
                  setup->count, FEWEST_RUNS);
     else if (curve->leave_one_out_error > MAX_LEAVE_ONE_OUT_ERROR ||
              curve->worst_error > MAX_WORST_ERROR)
         note_add(
-            size->doubt,
+            size->caveat,
             "the runs predict each other only within %.0f%%; try larger ones or another --basis",
             100 * fmax(curve->leave_one_out_error, curve->worst_error));
     else if (size->spread > MAX_ERROR && !is_at_knee)
         note_add(
-            size->doubt,
+            size->caveat,
             "leaving one run out changes these misses by %.0f%%; try more runs or another --basis",
             100 * size->spread);
     if (setup->at > FARTHEST_REACH * setup->sizes[largest_run(setup)])
-        note_add(size->doubt, "the problem is over %d times the largest that was run",
+        note_add(size->caveat, "the problem is over %d times the largest that was run",
                  FARTHEST_REACH);
 }
 
-static void doubt_sizes(const struct predicted_part *part, const struct cache_shape *shape,
+static void check_sizes(const struct predicted_part *part, const struct cache_shape *shape,
                         const struct histogram *prediction, struct extrapolated_curve *curve) {
     double crowded =
         shape->ways ? stride_crowding(part, prediction->accesses, shape->line_bytes) : 1;
@@ -189,17 +189,18 @@ static void doubt_sizes(const struct predicted_part *part, const struct cache_sh
         uint64_t sets = (uint64_t)lines / max_u64(shape->ways, 1);
         bool is_at_knee = misses_in(prediction, lines / KNEE_WIDTH) >
                           KNEE_HEIGHT * misses_in(prediction, lines * KNEE_WIDTH);
-        doubt_fit(part, curve, is_at_knee, size);
+        check_fit(part, curve, is_at_knee, size);
         if (is_at_knee)
-            note_add(size->doubt,
+            note_add(size->caveat,
                      "this size is at a knee of the curve, which may lie a little to either side");
         else if (misses_in(prediction, lines / fmin(crowded, (double)(sets & -sets))) - full >
                  limit)
-            note_add(size->doubt, "at this problem size a stride keeps to some of the sets, which "
-                                  "may add many misses");
+            note_add(size->caveat, "at this problem size a stride keeps to some of the sets, which "
+                                   "may add many misses");
         else if (fabs(misses_with(prediction, lines, (struct sets){shape->ways, INFINITY}) - full) >
                  limit)
-            note_add(size->doubt, "the misses at this size depend on how the lines fall into sets");
+            note_add(size->caveat,
+                     "the misses at this size depend on how the lines fall into sets");
     }
 }
 
@@ -218,7 +219,7 @@ static bool make_curve(const struct predicted_part *part, const struct cache_sha
             .spread = NAN};
     ok = ok && (!is_tested || leave_each_out(part, shape, curve, error));
     if (ok)
-        doubt_sizes(part, shape, &prediction, curve);
+        check_sizes(part, shape, &prediction, curve);
     free(prediction.bins.items);
     return ok;
 }

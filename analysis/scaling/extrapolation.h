@@ -11,7 +11,7 @@ struct extrapolated_size {
     /* The most that the misses change, as a share of them, when one run is left out of the fit; NAN
      * with under three runs. */
     double spread;
-    char doubt[384]; /* why the prediction cannot be trusted, or "" */
+    char caveat[384]; /* why the prediction cannot be trusted, or "" */
 };
 
 struct extrapolated_curve {

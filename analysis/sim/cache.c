@@ -36,10 +36,14 @@ enum repeats policy_repeats(enum policy policy) {
     return by_policy[policy];
 }
 
-static size_t state_words(const struct cache *cache) {
-#define WORDS(identifier, prefix, name) prefix##_words(cache->stride),
+static size_t policy_words(enum policy policy, uint64_t stride) {
+#define WORDS(identifier, prefix, name) prefix##_words(stride),
     const uint64_t by_policy[] = {EACH_POLICY(WORDS)};
-    return cache->geometry.sets * by_policy[cache->policy];
+    return by_policy[policy];
+}
+
+static size_t state_words(const struct cache *cache) {
+    return cache->geometry.sets * cache->state_words;
 }
 
 /* A search reads up to a vector past the last tag. */
@@ -49,7 +53,8 @@ static size_t tag_words(const struct cache *cache) {
 
 /* One mapping has the tags, the states and the dirty flags. */
 static size_t mapped_bytes(const struct cache *cache) {
-    return (tag_words(cache) + state_words(cache)) * sizeof(uint64_t) + cache_tag_count(cache);
+    return (tag_words(cache) + state_words(cache)) * sizeof(uint64_t) +
+           cache_tag_count(cache) * sizeof *cache->is_dirty;
 }
 
 bool cache_init(struct cache *cache, struct geometry geometry, const struct level *level,
@@ -61,10 +66,11 @@ bool cache_init(struct cache *cache, struct geometry geometry, const struct leve
         .stride = geometry.ways + (geometry.wide_sets > 0),
         .reciprocal = UINT64_MAX / geometry.sets,
         .shared = {.random = {seed}, .qlru = level->qlru, .set_count = geometry.sets}};
+    cache->state_words = policy_words(cache->policy, cache->stride);
     if (!(cache->tags = tags_map(mapped_bytes(cache), error)))
         return false;
     cache->states = cache->tags + tag_words(cache);
-    cache->is_dirty = (bool *)(cache->states + state_words(cache));
+    cache->is_dirty = (uint16_t *)(cache->states + state_words(cache));
     return cache->stride <= MAX_SEARCHED_WAYS ||
            ((cache->first_empty = allocate(geometry.sets, sizeof *cache->first_empty, error)) &&
             map_reserve(&cache->way_of_line, cache_tag_count(cache), error));
@@ -75,4 +81,15 @@ void cache_free(struct cache *cache) {
     free(cache->first_empty);
     map_free(&cache->way_of_line);
     *cache = (struct cache){0};
+}
+
+void cache_prefetch(const struct cache *cache, const uint64_t *lookups, size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        const uint64_t set = cache_set_of(cache, lookup_line(lookups[i])),
+                       first = set * cache->stride;
+        __builtin_prefetch(cache->tags + first);
+        __builtin_prefetch(cache->tags + first + cache->stride - 1);
+        __builtin_prefetch(cache->is_dirty + first);
+        __builtin_prefetch(cache->states + set * cache->state_words);
+    }
 }

@@ -5,6 +5,7 @@
  * cache is "indexed": a hash map finds the way. */
 #pragma once
 
+#include "analysis/sim/config.h"
 #include "analysis/sim/policies/policy.h"
 #include "common/map.h"
 
@@ -26,8 +27,10 @@ struct cache {
     uint64_t stride;     /* tags per set: the ways of the widest set */
     uint64_t reciprocal; /* 1 / sets, in units of 2^-64 */
     uint64_t *tags;      /* way w of set s is tags[s * stride + w] */
-    bool *is_dirty;      /* beside each tag */
-    uint64_t *states;    /* the policy's, by set */
+    /* Beside each tag: TAG_DIRTY or 0. After a store to a byte, the compiler would load all these
+     * members again. */
+    uint16_t *is_dirty;
+    uint64_t *states, state_words; /* the policy's, by set, and how many words each set has */
     struct policy_state shared;
 
     /* Only if it is indexed. */
@@ -62,3 +65,7 @@ static inline uint64_t cache_set_of(const struct cache *cache, uint64_t line) {
 static inline uint64_t cache_ways_of(const struct cache *cache, uint64_t set) {
     return cache->geometry.ways + (set < cache->geometry.wide_sets);
 }
+
+/* Has the host fetch what the cache keeps of these lookups' sets. A walk waits for each such miss
+ * in turn, and here they overlap. */
+void cache_prefetch(const struct cache *cache, const uint64_t *lookups, size_t count);

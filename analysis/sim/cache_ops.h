@@ -119,11 +119,15 @@ ALWAYS_INLINE struct cache_set cache_set_at(struct cache *cache, struct cache_se
         __builtin_unreachable();                                                                   \
     }
 
-/* Notes a hit on a line that was found. `dirty`, here and in cache_fill, is TAG_DIRTY to mark the
- * line as written, or 0. */
+/* For a line that was found. `dirty`, here and below, is TAG_DIRTY to mark it as written, or 0. */
+ALWAYS_INLINE void cache_mark(struct cache *cache, struct cache_search search, uint64_t dirty) {
+    cache->is_dirty[tag_index(cache, search)] |= (uint16_t)dirty;
+}
+
+/* Notes a hit on a line that was found. */
 ALWAYS_INLINE void cache_hit(struct cache *cache, struct cache_search search, uint64_t dirty) {
     if (!__builtin_constant_p(dirty) || dirty)
-        cache->is_dirty[tag_index(cache, search)] |= dirty & TAG_DIRTY;
+        cache_mark(cache, search, dirty);
 #define HIT(identifier, prefix, name)                                                              \
     POLICY_CASE(identifier, prefix##_hit(SEARCHED_SET(prefix), search.way))
     FOR_SEARCHED_POLICY(HIT) /* NOLINT(bugprone-branch-clone): policies share steps */
@@ -182,7 +186,7 @@ ALWAYS_INLINE uint64_t fill_inline(struct cache *cache, struct cache_search *fil
         *map_slot(&cache->way_of_line, search.line) = search.way;
     }
     cache->tags[index] = tag_of(search.line);
-    cache->is_dirty[index] = dirty & TAG_DIRTY;
+    cache->is_dirty[index] = (uint16_t)dirty;
     filled->way = search.way;
     return victim;
 }

@@ -1,6 +1,7 @@
 /* The description of a simulated machine. docs/simulator.md gives the rules that it runs by. */
 #pragma once
 
+#include "analysis/sim/policies/qlru_rules.h"
 #include "common/sizes.h"
 
 enum { MAX_LEVELS = 6, WAYS_FULL = 0 };
@@ -31,16 +32,6 @@ enum shrink {
     SHRINK_EITHER, /* by ways from one way to the whole level, and otherwise by sets */
 };
 enum timing { IN_ORDER, OUT_OF_ORDER };
-
-/* One of the QLRU family, by the parts of its name. docs/simulator.md explains them. */
-struct qlru_rules {
-    uint8_t hit_at_3, hit_at_2; /* the age after a hit at that age */
-    uint8_t fill_age;
-    bool has_rare_fill_age;
-    uint8_t rare_fill_age;
-    uint8_t replacement, update;
-    bool updates_on_miss_only;
-};
 
 struct level {
     uint64_t bytes;

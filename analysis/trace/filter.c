@@ -16,9 +16,6 @@ struct filter *filter_new(struct filter_rules rules, struct error *error) {
     filter->rules = rules;
     filter->instruction_mark = rules.has_icache ? LOOKUP_INSTRUCTION : 0;
     filter->passed = (struct lookups){filter->items, filter->accesses, 0};
-    for (uint32_t shape = 0; shape < COUNT_OF(filter->extents); shape++)
-        filter->extents[shape] =
-            (shape & ACCESS_KIND_MASK) == ACCESS_HINT ? UINT32_MAX : access_extent(shape);
     return filter;
 }
 

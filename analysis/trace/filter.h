@@ -25,6 +25,9 @@ enum {
     TIMED_SITES = 1 << 14,
 };
 
+/* What a class remembers when it has no line. It is neither a read nor a write. */
+#define NO_LOOKUP UINT64_MAX
+
 /* How many repeats in a row can change the state of a cache's policy, and so must pass. */
 enum repeats { NO_REPEAT, FIRST_REPEAT, EVERY_REPEAT };
 
@@ -60,7 +63,8 @@ struct site_counter {
 /* What the timing model expects of a site. */
 struct site_timer {
     uint32_t delay;
-    uint32_t left; /* when an access finds this at 0, the filter stops after that access */
+    int32_t
+        left; /* each access takes 1 off, and the filter stops after one that makes it negative */
 };
 
 /* What to add up for the sites. Each pointer may be NULL, but `timers` needs `delays`. */
@@ -81,19 +85,14 @@ struct filter {
     uint64_t class_mask;
     uint64_t instruction_mark; /* LOOKUP_INSTRUCTION or 0 */
     struct lookups passed;     /* by the last filter_take */
+    uint64_t other_hints;      /* how many of those are prefetches and flushes */
 
-    /* The rest is the filter's own. A class remembers lookups, which here have ACCESS_INSTRUCTION
-     * in place of the mark. Each array has an item for data and one for fetches. */
-    struct class_memory {
-        uint64_t last[2];
-        uint64_t before[2]; /* with FIRST_REPEAT, what `last` was one access earlier */
-    } classes[MAX_FILTER_CLASSES];
-    /* By an info's shape: its extent, which for a hint is longer than any line. */
-    uint32_t extents[ACCESS_SHAPE_MASK + 1];
+    /* The rest is the filter's own. By class, for data and then for the instruction cache: the
+     * lookup that it remembers, and with FIRST_REPEAT what that was one access earlier. */
+    uint64_t last[2 * MAX_FILTER_CLASSES], before[2 * MAX_FILTER_CLASSES];
     /* A core gathers the streaming stores to a line in a buffer, and writes the line to memory
      * once. These are the buffers' lines, plus 1. */
     uint64_t combining[COMBINING_BUFFERS], lines_combined;
-    uint64_t other_hints; /* prefetches and flushes that the last filter_take met */
     uint64_t unwanted_counts[1024];
     uint64_t items[FILTER_MOST_LOOKUPS];
     uint32_t accesses[FILTER_MOST_LOOKUPS];
@@ -112,12 +111,11 @@ bool filter_take(struct filter *filter, const struct batch *batch, size_t most,
 
 /* Makes the next access to the line pass. */
 static inline void filter_forget(struct filter *filter, uint64_t line) {
-    /* This is no lookup that a class could remember, and is not 1 above one. */
-    filter->classes[line & filter->class_mask].last[0] = UINT64_MAX;
-    filter->classes[line & filter->class_mask].last[1] = UINT64_MAX;
+    filter->last[line & filter->class_mask] = NO_LOOKUP;
+    filter->last[MAX_FILTER_CLASSES + (line & filter->class_mask)] = NO_LOOKUP;
 }
 
 static inline void filter_forget_all(struct filter *filter) {
-    for (uint64_t line = 0; line <= filter->class_mask; line++)
-        filter_forget(filter, line);
+    for (size_t i = 0; i < (filter->rules.has_icache ? 2U : 1U) * MAX_FILTER_CLASSES; i++)
+        filter->last[i] = NO_LOOKUP;
 }

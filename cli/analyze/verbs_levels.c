@@ -67,9 +67,9 @@ static void write_histogram(const struct job *job, const struct leakage *program
     }
     table_write_record(&columns, &(struct histogram_row){bytes, "inf", "inf", shares[EPOCH_BINS]},
                        job->out);
-    if (estimate->doubt)
+    if (estimate->caveat)
         print_message(ANALYZE, "the histogram at %s may be far off: %s", format_bytes(bytes).text,
-                      estimate->doubt);
+                      estimate->caveat);
 }
 
 struct l2_row {
@@ -95,7 +95,7 @@ static struct columns l2_columns(void) {
 
 static void write_row(const struct job *job, uint64_t bytes, const struct l2_estimate *estimate) {
     struct columns columns = l2_columns();
-    const char *note = job->flaw[0] || !estimate->doubt ? job->flaw : estimate->doubt;
+    const char *note = job->flaw[0] || !estimate->caveat ? job->flaw : estimate->caveat;
     char source[64];
     text_set(source, "levels+%s%s", job->inputs.count > 1 ? "statcc+" : "",
              last_level(&job->config)->policy == POLICY_LRU ? "statstack" : "statcache");
@@ -139,8 +139,8 @@ static bool run_levels(const struct arguments *arguments, struct error *error) {
 
 static const struct option_group levels_options = {"Options",
                                                    {OPTION_CACHE, OPTION_SIZES, OPTION_HISTOGRAM}};
-static const struct option_group pace_options = {
-    "The pace of several inputs", {OPTION_LATENCY, OPTION_BASE_CPI, OPTION_INSTRUCTIONS}};
+static const struct option_group speed_options = {
+    "The speed of several inputs", {OPTION_LATENCY, OPTION_BASE_CPI, OPTION_INSTRUCTIONS}};
 
 const struct command levels_verb = {
     .program = ANALYZE,
@@ -151,7 +151,7 @@ const struct command levels_verb = {
                    "behind it at each size (default: its own). miss_ratio is over the program's "
                    "accesses, and local_miss_ratio over those that reach the L2. Several inputs "
                    "have an L1 each, and share the L2.",
-    .groups = {&levels_options, &pace_options, &access_options, &input_options, &stretch_options},
+    .groups = {&levels_options, &speed_options, &access_options, &input_options, &stretch_options},
     .examples =
         "pirate-analyze levels --cache 32K:8:lru --cache 1M:16:lru --sizes 128K:4M:x2 -- ./app\n"
         "pirate-analyze levels --cache 16K:2:lru --cache 64K:8:random --histogram a.din b.din",

@@ -80,8 +80,8 @@ static void write_curve(const struct job *job, const struct columns *columns,
                         const struct extrapolated_curve *curve, const struct cache_shape *shape) {
     for (size_t i = 0; i < shape->sizes->count; i++) {
         const struct extrapolated_size *size = &curve->sizes[i];
-        char note[sizeof size->doubt + sizeof job->flaw];
-        text_set(note, "%s", size->doubt);
+        char note[sizeof size->caveat + sizeof job->flaw];
+        text_set(note, "%s", size->caveat);
         if (job->flaw[0])
             note_add(note, "%s", job->flaw);
         struct extrapolated_row row = {shape->sizes->bytes[i],
@@ -98,20 +98,20 @@ static void write_curve(const struct job *job, const struct columns *columns,
     }
 }
 
-static void warn_of_doubts(const struct extrapolation *extrapolation, const struct sizes *sizes) {
+static void warn_of_caveats(const struct extrapolation *extrapolation, const struct sizes *sizes) {
     const struct extrapolated_curve *first = &extrapolation->curves.items[0];
-    const char *doubt = NULL;
+    const char *caveat = NULL;
     size_t count = 0;
     for (size_t i = sizes->count; i-- > 0;) {
-        doubt = first->sizes[i].doubt[0] ? first->sizes[i].doubt : doubt;
-        count += first->sizes[i].doubt[0] != '\0';
+        caveat = first->sizes[i].caveat[0] ? first->sizes[i].caveat : caveat;
+        count += first->sizes[i].caveat[0] != '\0';
     }
     if (extrapolation->groups.warning[0])
         print_message(ANALYZE, "%s", extrapolation->groups.warning);
-    if (doubt)
+    if (caveat)
         print_message(ANALYZE, "%zu of %zu sizes%s%s cannot be trusted, the first because %s",
                       count, sizes->count, first->function ? " for " : "",
-                      first->function ? first->function : "", doubt);
+                      first->function ? first->function : "", caveat);
 }
 
 static bool predict_size(struct job *job, struct error *error) {
@@ -135,7 +135,7 @@ static bool predict_size(struct job *job, struct error *error) {
             if (extrapolation.curves.items[i].accesses > 0)
                 write_curve(job, &columns, &extrapolation.curves.items[i], &shape);
         }
-        warn_of_doubts(&extrapolation, &sizes);
+        warn_of_caveats(&extrapolation, &sizes);
     }
     extrapolation_free(&extrapolation);
     for (size_t i = 0; profiles && i < MAX_RUNS; i++)

@@ -45,7 +45,7 @@ static bool simulate(struct job *job, struct error *error) {
               (is_sampled ? simulate_excerpts : simulate_all)(job, &sizes, &curve, error);
     if (ok) {
         job_close(job, &job->inputs.items[0]);
-        curve_doubt(&curve, job->flaw);
+        curve_mark_partial(&curve, job->flaw);
         curve_write(&curve, job->out);
     }
     curve_free(&curve);

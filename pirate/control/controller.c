@@ -13,25 +13,6 @@
 #define IDLE_STEP_NS (10 * MILLISECOND_NS)
 
 enum { SAMPLED_PAUSE_ROUNDS = 3 };
-/* Limits on --repeat auto: for the timer backend, for --schedule fixed, and for the other
- * schedules, which may make two runs for each size, or FEWEST_RUNS_ALLOWED if that is more. */
-enum { MOST_TIMED_REPETITIONS = 20, MOST_FIXED_REPETITIONS = 3, FEWEST_RUNS_ALLOWED = 8 };
-
-/* How often the schedule is gone through, at most. */
-static uint64_t repetition_limit(const struct control_settings *settings) {
-    const struct rules *rules = &settings->rules;
-    if (!rules->repeats_until_ok)
-        return settings->repeat;
-    return rules->whole_runs ? MOST_TIMED_REPETITIONS
-           : rules->schedule == SCHEDULE_FIXED
-               ? MOST_FIXED_REPETITIONS
-               : max_u64(2 * settings->sizes.count, FEWEST_RUNS_ALLOWED);
-}
-
-uint64_t control_run_count(const struct control_settings *settings) {
-    return repetition_limit(settings) *
-           (settings->rules.schedule == SCHEDULE_FIXED ? settings->sizes.count : 1);
-}
 
 /* The Target's warm-up tends to end in a phase with many misses, which would bias the round's first
  * interval. So this adds a random wait, whose length grows with the warm-up and the interval. It
@@ -406,7 +387,7 @@ static bool is_worth_visiting(const struct controller *controller, enum prospect
         return prospect == PROSPECT_IMPROVES;
     return !settings->rules.verify ||
            (prospect != PROSPECT_REJECTED &&
-            (prospect != PROSPECT_DOUBTED || settings->repeat_was_given));
+            (prospect != PROSPECT_STAYS_PARTIAL || settings->repeat_was_given));
 }
 
 /* Decides which sizes the next repetition visits, and whether there is one. */

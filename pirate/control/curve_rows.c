@@ -61,25 +61,27 @@ static size_t telling_rejections(const struct tally *tally) {
            (tally->disturbed > tally->kept + CHANCE_DISTURBANCES ? 0 : tally->disturbed);
 }
 
-/* Each of the three doubt_ functions looks for one kind of reason to make the row `partial`, notes
+/* Each of the three check_ functions looks for one kind of reason to make the row `partial`, notes
  * it in the row, and returns whether it found any. */
 
-static bool doubt_rejections(struct size_view view) {
+static bool check_rejections(struct size_view view) {
     const struct tally *tally = view.tally;
     size_t rejected = telling_rejections(tally), total = tally->kept + rejected;
     double fetch_share =
         ratio(tally->rejected_fetches, tally->rejected_fetches + tally->fetches_or_misses);
     if ((double)rejected > MAX_REJECTED_SHARE * (double)total)
-        row_doubt(view.row, "%zu of %zu %s were rejected, the last because %s", rejected, total,
-                  view.rules->whole_runs ? "runs" : "intervals", tally->last_rejected->reason);
+        row_mark_partial(view.row, "%zu of %zu %s were rejected, the last because %s", rejected,
+                         total, view.rules->whole_runs ? "runs" : "intervals",
+                         tally->last_rejected->reason);
     else if (fetch_share > MAX_REJECTED_SHARE)
-        row_doubt(view.row, "rejected intervals held %.0f%% of the fetches", 100 * fetch_share);
+        row_mark_partial(view.row, "rejected intervals held %.0f%% of the fetches",
+                         100 * fetch_share);
     else
         return false;
     return true;
 }
 
-static bool doubt_sampling(struct size_view view) {
+static bool check_sampling(struct size_view view) {
     const struct tally *tally = view.tally;
     const char *advice = view.rules->repeats_until_ok ? "try --schedule fixed"
                                                       : "try --schedule fixed or --repeat auto";
@@ -88,29 +90,31 @@ static bool doubt_sampling(struct size_view view) {
     if (rules_pair_sizes(view.rules))
         advice = "measure for longer";
     if (view.rules->whole_runs && tally->complete_samples < MIN_ROUNDS)
-        row_doubt(view.row, "under %d runs were kept", MIN_ROUNDS);
+        row_mark_partial(view.row, "under %d runs were kept", MIN_ROUNDS);
     else if (is_sampled && tally->complete_samples < MIN_ROUNDS)
-        row_doubt(view.row, "under %d %s rounds were kept; %s", MIN_ROUNDS,
-                  rules_pair_sizes(view.rules) ? "sound" : "complete", advice);
+        row_mark_partial(view.row, "under %d %s rounds were kept; %s", MIN_ROUNDS,
+                         rules_pair_sizes(view.rules) ? "sound" : "complete", advice);
     else if (cpi_is_uncertain(tally))
-        row_doubt(view.row,
-                  "the CPI varies so much between rounds that it is uncertain by over 5%%; %s",
-                  advice);
+        row_mark_partial(
+            view.row, "the CPI varies so much between rounds that it is uncertain by over 5%%; %s",
+            advice);
     else if (is_sampled && view.rules->repeats_until_ok && ratio_ci95 > MAX_RATIO_UNCERTAINTY)
-        row_doubt(view.row, "the miss or fetch ratio is uncertain by %.1f points; %s",
-                  100 * ratio_ci95, advice);
+        row_mark_partial(view.row, "the miss or fetch ratio is uncertain by %.1f points; %s",
+                         100 * ratio_ci95, advice);
     else if (tally->sampling == SAMPLED_IN_PLACES && tally->coverage.widest_gap > MAX_GAP_SHARE)
-        row_doubt(view.row, "no interval at this size was kept in one part, %.0f%%, of the run; %s",
-                  100 * tally->coverage.widest_gap, advice);
+        row_mark_partial(view.row,
+                         "no interval at this size was kept in one part, %.0f%%, of the run; %s",
+                         100 * tally->coverage.widest_gap, advice);
     else if (!is_sampled && tally->coverage.widest_gap > MAX_GAP_SHARE)
-        row_doubt(view.row,
-                  "one part, %.0f%%, of the run was not measured; give the Target more work, or "
-                  "set the Pirate's --threads",
-                  100 * tally->coverage.widest_gap);
+        row_mark_partial(
+            view.row,
+            "one part, %.0f%%, of the run was not measured; give the Target more work, or "
+            "set the Pirate's --threads",
+            100 * tally->coverage.widest_gap);
     else if (is_sampled && tally->kept < FEW_SAMPLES &&
              ((tally > view.smallest && cpi_is_uncertain(tally - 1)) ||
               (tally < view.largest && cpi_is_uncertain(tally + 1))))
-        row_doubt(
+        row_mark_partial(
             view.row,
             "its few rounds may have met one phase by chance, since a size beside it varies; %s",
             advice);
@@ -119,44 +123,45 @@ static bool doubt_sampling(struct size_view view) {
     return true;
 }
 
-static void doubt_cache_size(struct size_view view) {
+static void check_cache_size(struct size_view view) {
     const struct tally *tally = view.tally;
     double turnover = tally->turnover_sum / (double)tally->kept;
     /* Where the curve is flat, it does not matter which of the Target's lines stay. */
     bool is_flat =
         tally < view.largest && fetch_rate(tally + 1) > (1 - FLAT_FETCH_CHANGE) * fetch_rate(tally);
     if (turnover > MAX_TURNOVER && !is_flat)
-        row_doubt(view.row,
-                  "the Target replaced %.0f%% of its cache during each of the Pirate's sweeps, "
-                  "which can hide misses; give the Pirate more --threads",
-                  100 * turnover);
+        row_mark_partial(
+            view.row,
+            "the Target replaced %.0f%% of its cache during each of the Pirate's sweeps, "
+            "which can hide misses; give the Pirate more --threads",
+            100 * turnover);
     if (tally->fits_private_caches)
-        row_doubt(view.row,
-                  "a Pirate cannot steal as little as this exactly: it is under twice its L2");
+        row_mark_partial(
+            view.row, "a Pirate cannot steal as little as this exactly: it is under twice its L2");
     if ((double)tally->uncertain_bytes > MAX_SIZE_UNCERTAINTY * (double)view.row->cache_bytes)
-        row_doubt(view.row,
-                  "the Pirate's own L2s make this size uncertain by %s, over a quarter of it",
-                  format_bytes(tally->uncertain_bytes).text);
+        row_mark_partial(
+            view.row, "the Pirate's own L2s make this size uncertain by %s, over a quarter of it",
+            format_bytes(tally->uncertain_bytes).text);
 }
 
-static bool doubt_conditions(struct size_view view) {
+static bool check_conditions(struct size_view view) {
     const struct tally *tally = view.tally;
     size_t note_length = strlen(view.row->note);
     double change = clock_change(tally, view.reference),
            counting_share = ratio(tally->work * view.rules->unit_cost_ns, tally->target_ns);
     if (!view.rules->by_pressure)
-        doubt_cache_size(view);
+        check_cache_size(view);
     if (counting_share > MAX_COUNTING_SHARE)
-        row_doubt(
+        row_mark_partial(
             view.row,
             "counting the calls took over %.0f%% of the Target's time, which hides its slowdown; "
             "count a rarer function, or reads, writes, bytes-read, bytes-written or file:PATH, "
             "which cost nothing",
             100 * MAX_COUNTING_SHARE);
     if (tally->warm_capped)
-        row_doubt(view.row, "a warm-up hit its cap");
+        row_mark_partial(view.row, "a warm-up hit its cap");
     if (fabs(change) > MAX_CLOCK_CHANGE)
-        row_doubt(
+        row_mark_partial(
             view.row,
             "the clock rate differed by %+.0f%% from the largest size's; fix the CPU frequency",
             100 * change);
@@ -199,7 +204,7 @@ static bool set_slowdown_from_time(struct size_view view) {
         row->status = STATUS_REJECTED;
         text_set(row->note, "no run at the largest size was kept to compare with");
     } else if (largest->complete_samples < MIN_ROUNDS && row->status == STATUS_OK) {
-        row_doubt(row, "under %d runs at the largest size were kept", MIN_ROUNDS);
+        row_mark_partial(row, "under %d runs at the largest size were kept", MIN_ROUNDS);
     }
     return largest->complete_samples < MIN_ROUNDS;
 }
@@ -215,15 +220,16 @@ static bool set_paired_slowdown(struct size_view view) {
     row->ci95[METRIC_SLOWDOWN] =
         view.tally == view.reference ? (double)NAN : pairing_ci95(&view.tally->pairing);
     if (pairs->groups < (needs_rounds ? MIN_ROUNDS : 1) && !strstr(row->note, "under "))
-        row_doubt(row,
-                  "under %d sound rounds kept both this size and the one that it is compared with; "
-                  "measure for longer",
-                  MIN_ROUNDS);
+        row_mark_partial(
+            row,
+            "under %d sound rounds kept both this size and the one that it is compared with; "
+            "measure for longer",
+            MIN_ROUNDS);
     else if (pairs->groups >= MIN_ROUNDS &&
              row->ci95[METRIC_SLOWDOWN] >
                  fmax(MAX_SLOWDOWN_UNCERTAINTY * row->values[METRIC_SLOWDOWN],
                       MAX_EXCESS_UNCERTAINTY * (row->values[METRIC_SLOWDOWN] - 1)))
-        row_doubt(row, VARYING_SLOWDOWN_NOTE);
+        row_mark_partial(row, VARYING_SLOWDOWN_NOTE);
     return row->status == STATUS_PARTIAL;
 }
 
@@ -261,14 +267,14 @@ static enum prospect fill_row(struct size_view view) {
     row->pirate_threads = tally->threads;
     row->cache_bytes_uncertainty = view.rules->by_pressure ? COUNT_UNKNOWN : tally->uncertain_bytes;
 
-    bool needs_more = doubt_rejections(view);
-    needs_more |= doubt_sampling(view);
-    bool is_doubted = doubt_conditions(view);
+    bool needs_more = check_rejections(view);
+    needs_more |= check_sampling(view);
+    bool stays_partial = check_conditions(view);
     if (rules_pair_sizes(view.rules))
         needs_more |= set_paired_slowdown(view);
     else if (view.rules->whole_runs)
         needs_more |= set_slowdown_from_time(view);
-    return is_doubted ? PROSPECT_DOUBTED : needs_more ? PROSPECT_IMPROVES : PROSPECT_DONE;
+    return stays_partial ? PROSPECT_STAYS_PARTIAL : needs_more ? PROSPECT_IMPROVES : PROSPECT_DONE;
 }
 
 static enum prospect weigh_prospect(struct size_view view, enum prospect prospect,
@@ -290,7 +296,7 @@ static enum prospect weigh_prospect(struct size_view view, enum prospect prospec
         (double)telling_rejections(tally) > MAX_REJECTED_SHARE * (total + further))
         return PROSPECT_REJECTED;
     return is_shifting && tally->sampling == MEASURED_WHOLE && prospect == PROSPECT_IMPROVES
-               ? PROSPECT_DOUBTED
+               ? PROSPECT_STAYS_PARTIAL
                : prospect;
 }
 
@@ -317,8 +323,8 @@ static bool fill_rows(const struct rules *rules, const struct intervals *interva
          rules_pair_sizes(rules) && reference->status == STATUS_PARTIAL && i < curve->rows.count;
          i++) {
         if (curve->rows.items[i].status == STATUS_OK)
-            row_doubt(&curve->rows.items[i], "in the size that it is compared with, %s",
-                      reference->note);
+            row_mark_partial(&curve->rows.items[i], "in the size that it is compared with, %s",
+                             reference->note);
     }
     if (!rules->whole_runs && !rules_pair_sizes(rules))
         curve_set_slowdowns(curve);

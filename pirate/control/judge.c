@@ -162,8 +162,8 @@ bool judge_again(struct result *result, double threshold, struct error *error) {
     curve_free(&old);
     const char *flaw = json_string_value(json_at(result->run, "ending.flaw"));
     if (ok)
-        curve_doubt(&result->curve, !result_is_finished(result) ? "the run did not finish"
-                                    : flaw                      ? flaw
-                                                                : "");
+        curve_mark_partial(&result->curve, !result_is_finished(result) ? "the run did not finish"
+                                           : flaw                      ? flaw
+                                                                       : "");
     return ok;
 }

@@ -97,10 +97,10 @@ bool judge_curve(const struct rules *rules, const struct intervals *intervals, s
 
 /* What more runs could do for a row. */
 enum prospect {
-    PROSPECT_DONE,     /* it is `ok`, or would be but for --no-verify */
-    PROSPECT_IMPROVES, /* it has too few intervals so far */
-    PROSPECT_DOUBTED,  /* it will stay `partial`, for a reason that more runs do not remove */
-    PROSPECT_REJECTED, /* too many of its intervals are rejected for it to recover */
+    PROSPECT_DONE,          /* it is `ok`, or would be but for --no-verify */
+    PROSPECT_IMPROVES,      /* it has too few intervals so far */
+    PROSPECT_STAYS_PARTIAL, /* it will stay `partial`, for a reason that more runs do not remove */
+    PROSPECT_REJECTED,      /* too many of its intervals are rejected for it to recover */
 };
 
 /* Gives a prospect for each size. `repetitions_left` is how often the schedule could yet repeat. */

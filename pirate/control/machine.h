@@ -105,7 +105,7 @@ struct machine {
     bool started;          /* it reached its start point */
     bool is_disabled;      /* by --control, for now */
     bool was_told_to_stop; /* by --control, so no further run should start */
-    char flaw[512];        /* a reason to doubt every row */
+    char flaw[512];        /* a reason why every row is partial */
 
     uint64_t llc_bytes, line_bytes;
     size_t max_threads;

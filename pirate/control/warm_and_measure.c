@@ -61,12 +61,12 @@ static uint64_t fewest_lines(const struct stepper *stepper, const struct reading
     return fewest;
 }
 
-/* The nanoseconds from `done` to `goal` at `pace` units per nanosecond; 0 if the goal is
+/* The nanoseconds from `done` to `goal` at `rate` units per nanosecond; 0 if the goal is
  * reached. */
-static double time_to(uint64_t goal, uint64_t done, double pace) {
+static double time_to(uint64_t goal, uint64_t done, double rate) {
     if (done >= goal)
         return 0;
-    return pace > 0 ? (double)(goal - done) / pace : (double)SHORTEST_STEP_NS;
+    return rate > 0 ? (double)(goal - done) / rate : (double)SHORTEST_STEP_NS;
 }
 
 static bool run_for(struct stepper *stepper, double ns, unsigned parts) {
@@ -80,7 +80,7 @@ static bool run_for(struct stepper *stepper, double ns, unsigned parts) {
         !step_read(stepper, parts))
         return false;
     double elapsed = (double)(stepper->now.now_ns - before.now_ns);
-    /* One idle step would give a pace near 0, and make the next step far too long. So a pace may at
+    /* One idle step would give a rate near 0, and make the next step far too long. So a rate may at
      * most halve in one step. */
     if (parts & READ_TARGET)
         stepper->instructions_per_ns =
@@ -118,7 +118,7 @@ static bool wait_for_target(struct stepper *stepper, const struct reading *start
     while (instructions && !step_is_over(stepper)) {
         uint64_t done =
             since(stepper->now.counts[ROLE_INSTRUCTIONS], start->counts[ROLE_INSTRUCTIONS]);
-        /* Within 1% is near enough. Far from the goal, aim short of it in case the pace rises. */
+        /* Within 1% is near enough. Far from the goal, aim short of it in case the rate rises. */
         if (done >= instructions / 100 * 99)
             break;
         if (!run_for(stepper,

@@ -3,7 +3,8 @@
 #pragma once
 
 #include "common/random.h"
-#include "pirate/control/controller.h"
+#include "pirate/control/control_settings.h"
+#include "pirate/control/observer.h"
 
 /* The machine that the steps drive, and what they remember of it. */
 struct stepper {
@@ -25,7 +26,7 @@ struct stepper {
      * interval_cost late in the last one, or NAN. */
     unsigned warm_doublings;
     double late_warming_cost;
-    double instructions_per_ns, lines_per_ns; /* the Target's and a Pirate thread's latest pace */
+    double instructions_per_ns, lines_per_ns; /* the Target's and a Pirate thread's latest rate */
 };
 
 /* The length of an interval or a wait, in the Target's instructions, time and the Pirate's sweeps.

@@ -100,7 +100,7 @@ bool measurement_trace(struct measurement *measurement, const struct plan *plan,
 
 void measurement_record_ending(struct measurement *measurement, const char *flaw, uint64_t runs) {
     struct ending ending = measurement->ending;
-    curve_doubt(&measurement->result.curve, flaw);
+    curve_mark_partial(&measurement->result.curve, flaw);
     json_object_set_new(
         measurement->result.run, "ending",
         json_pack("{sosososIsI}", "exit_status",

@@ -11,7 +11,8 @@ FOLDERS = """
     cli/run cli/analyze cli/microbench cli/shared
     microbench
     pirate/run pirate/machines pirate/pmu pirate/host pirate/control
-    target_runner/tracer/tool/observers target_runner/tracer/tool target_runner/tracer target_runner
+    target_runner/tracer/tool/observers target_runner/tracer/tool target_runner/tracer/tool/include
+    target_runner/tracer target_runner
     analysis/report/compare analysis/report analysis/attribution analysis/scaling
     analysis/model/coolsim analysis/model/sharing analysis/model/mrc
     analysis/model/profile analysis/model/footprint

@@ -77,7 +77,7 @@ void coolsim_delete(struct coolsim *coolsim) {
         return;
     for (size_t i = 0; i < coolsim->excerpts.count; i++) {
         free(coolsim->excerpts.items[i].tally.conflicts);
-        free(coolsim->excerpts.items[i].tally.doubts.items);
+        free(coolsim->excerpts.items[i].tally.undecided.items);
     }
     free(coolsim->excerpts.items);
     lukewarm_delete(coolsim->lukewarm);

@@ -29,9 +29,10 @@ struct line_request {
     struct outcomes cost;
     struct excerpt_tally *tally; /* NULL while the caches only warm */
     bool is_demand;
-    /* The weight with which the request was tallied as a doubt: 1 less the line's sampler_novelty.
-     * NAN unless this is the excerpt's first request for the line to reach these caches. */
-    double in_doubt;
+    /* The weight with which the request was tallied as undecided: 1 less the line's
+     * sampler_novelty. NAN unless this is the excerpt's first request for the line to reach these
+     * caches. */
+    double undecided_share;
 };
 
 struct lukewarm {
@@ -39,18 +40,18 @@ struct lukewarm {
     unsigned line_shift;
     bool prefetches;
     struct prefetcher prefetcher;
-    struct map touched;     /* line to its DEMANDED and IN_LAST_LEVEL flags */
-    struct map first_doubt; /* location to the index of its first doubt, plus one */
-    /* Finds the doubt for a location and a cache. The value is the doubt's index plus one. A
-     * location is too wide to share a key with a cache's number, so its value in `first_doubt`
+    struct map touched;         /* line to its DEMANDED and IN_LAST_LEVEL flags */
+    struct map first_undecided; /* location to the index of its first undecided misses, plus one */
+    /* Finds the undecided misses of a location and a cache. The value is their index plus one. A
+     * location is too wide to share a key with a cache's number, so its value in `first_undecided`
      * stands in:
      *
      *         63                                   11 10                         0
      *        +---------------------------------------+----------------------------+
-     *   key  | the location's value in `first_doubt` | low bits of doubt.cache    |
+     *   key  | the location's value in `first_undecided` | low bits of undecided.cache    |
      *        +---------------------------------------+----------------------------+
      */
-    struct map doubt_of_cache;
+    struct map undecided_of_cache;
     ARRAY(uint64_t) lines; /* the keys of `touched`, as a list */
     ARRAY(struct line_request) for_last_level;
     uint32_t lines_by_class[SET_CLASSES];
@@ -92,28 +93,29 @@ void lukewarm_delete(struct lukewarm *lukewarm) {
     for (size_t i = 0; i < lukewarm->cache_count; i++)
         cache_free(&lukewarm->caches[i]);
     map_free(&lukewarm->touched);
-    map_free(&lukewarm->first_doubt);
-    map_free(&lukewarm->doubt_of_cache);
+    map_free(&lukewarm->first_undecided);
+    map_free(&lukewarm->undecided_of_cache);
     free(lukewarm->lines.items);
     free(lukewarm->for_last_level.items);
     free(lukewarm);
 }
 
-static bool add_doubt(struct lukewarm *lukewarm, const struct line_request *request, uint32_t cache,
-                      double share, struct error *error) {
+static bool add_undecided(struct lukewarm *lukewarm, const struct line_request *request,
+                          uint32_t cache, double share, struct error *error) {
     struct excerpt_tally *tally = request->tally;
-    uint64_t *first = map_add(&lukewarm->first_doubt, request->location, error);
+    uint64_t *first = map_add(&lukewarm->first_undecided, request->location, error);
     if (!first)
         return false;
-    *first = *first ? *first : tally->doubts.count + 1;
-    uint64_t *index = map_add(&lukewarm->doubt_of_cache,
+    *first = *first ? *first : tally->undecided.count + 1;
+    uint64_t *index = map_add(&lukewarm->undecided_of_cache,
                               *first << CACHE_BITS | (cache & ((1U << CACHE_BITS) - 1)), error);
     if (!index ||
         (!*index &&
-         !array_push(&tally->doubts, ((struct doubt){request->location, cache, {0, 0}}), error)))
+         !array_push(&tally->undecided,
+                     ((struct undecided_misses){request->location, cache, {0, 0}}), error)))
         return false;
-    *index = *index ? *index : tally->doubts.count;
-    add_outcomes(&tally->doubts.items[*index - 1].outcomes, request->cost, share);
+    *index = *index ? *index : tally->undecided.count;
+    add_outcomes(&tally->undecided.items[*index - 1].outcomes, request->cost, share);
     return true;
 }
 
@@ -135,7 +137,8 @@ static bool follows_used_lines(const struct lukewarm *lukewarm, uint64_t line) {
 }
 
 /* Notes that the request has reached the private caches, or with `is_last` the last level. If no
- * earlier request of the excerpt brought its line there, tallies the line as new or as a doubt. */
+ * earlier request of the excerpt brought its line there, tallies the line as new or as undecided.
+ */
 static bool arrive(struct lukewarm *lukewarm, struct line_request *request, bool is_last,
                    struct error *error) {
     uint64_t *touched = map_add(&lukewarm->touched, request->line, error);
@@ -144,7 +147,7 @@ static bool arrive(struct lukewarm *lukewarm, struct line_request *request, bool
     uint64_t fresh =
         ((is_last ? IN_LAST_LEVEL : 0U) | (request->is_demand ? DEMANDED : 0U)) & ~*touched;
     *touched |= fresh;
-    request->in_doubt = NAN;
+    request->undecided_share = NAN;
     if (!fresh || !request->tally)
         return true;
     double novelty = (double)sampler_novelty(lukewarm->sampler, request->line);
@@ -155,23 +158,24 @@ static bool arrive(struct lukewarm *lukewarm, struct line_request *request, bool
     if (is_last && lukewarm->prefetches && novelty > 0 && request->cost.misses > 0 &&
         follows_used_lines(lukewarm, request->line))
         request->tally->maybe_prefetched += novelty;
-    request->in_doubt = 1 - novelty;
+    request->undecided_share = 1 - novelty;
     return novelty == 1 ||
-           add_doubt(lukewarm, request, is_last ? EVERY_LAST_CACHE : EVERY_PRIVATE_CACHE,
-                     request->in_doubt, error);
+           add_undecided(lukewarm, request, is_last ? EVERY_LAST_CACHE : EVERY_PRIVATE_CACHE,
+                         request->undecided_share, error);
 }
 
 /* Puts a line that missed into a cache. If the set was full, the miss is certain, so it is tallied
- * as a conflict, and any doubt about it is cancelled for this cache. */
+ * as a conflict, and what was undecided about it is cancelled for this cache. */
 static bool fill(struct lukewarm *lukewarm, size_t cache, struct cache_search search,
                  const struct line_request *request, struct error *error) {
     bool set_was_full = cache_fill(&lukewarm->caches[cache], &search, 0) != 0;
-    double in_doubt = request->in_doubt;
+    double undecided_share = request->undecided_share;
     if (!set_was_full || !request->tally)
         return true;
-    add_outcomes(&request->tally->conflicts[cache], request->cost, isnan(in_doubt) ? 1 : in_doubt);
-    return isnan(in_doubt) || in_doubt == 0 ||
-           add_doubt(lukewarm, request, (uint32_t)cache, -in_doubt, error);
+    add_outcomes(&request->tally->conflicts[cache], request->cost,
+                 isnan(undecided_share) ? 1 : undecided_share);
+    return isnan(undecided_share) || undecided_share == 0 ||
+           add_undecided(lukewarm, request, (uint32_t)cache, -undecided_share, error);
 }
 
 static bool pass_on(struct lukewarm *lukewarm, struct line_request request, struct error *error) {
@@ -301,7 +305,7 @@ bool lukewarm_finish(struct lukewarm *lukewarm, struct excerpt_tally *tally, str
     lukewarm->lines.count = lukewarm->for_last_level.count = 0;
     lukewarm->prefetcher = (struct prefetcher){0};
     map_clear(&lukewarm->touched);
-    map_clear(&lukewarm->first_doubt);
-    map_clear(&lukewarm->doubt_of_cache);
+    map_clear(&lukewarm->first_undecided);
+    map_clear(&lukewarm->undecided_of_cache);
     return true;
 }

@@ -1,7 +1,7 @@
 /* Simulates a short excerpt in caches that start empty. Under LRU, a hit in such a cache would also
  * hit in a fully warmed cache, and a miss in a set that the excerpt has filled would also miss.
- * Every other miss is the first use of a line within the excerpt, and is in *doubt*: a model must
- * decide it. Doubts are tallied by instruction.
+ * Every other miss is the first use of a line within the excerpt, and is *undecided*: a model must
+ * decide it. Those are tallied by instruction.
  *
  * The caches are numbered from 0: first the private levels, and then the last level at each
  * size. */
@@ -32,9 +32,9 @@ static inline void add_outcomes(struct outcomes *sum, struct outcomes more, doub
  * EVERY_PRIVATE_CACHE or EVERY_LAST_CACHE.
  *
  * A first use that meets a full set is certain to miss that one cache, and is counted in the
- * tally's `conflicts`. So that it is not counted twice, a second doubt, with that cache's number
- * and negative outcomes, cancels it for that cache. */
-struct doubt {
+ * tally's `conflicts`. So that it is not counted twice, a second undecided miss, with that cache's
+ * number and negative outcomes, cancels it for that cache. */
+struct undecided_misses {
     uint64_t location;
     uint32_t cache;
     struct outcomes outcomes;
@@ -48,7 +48,7 @@ struct excerpt_tally {
     double maybe_prefetched; /* of the misses in cold[1]: those whose line may have been prefetched
                                 before the excerpt */
     struct outcomes *conflicts; /* by cache number: the other certain misses, in full sets */
-    ARRAY(struct doubt) doubts;
+    ARRAY(struct undecided_misses) undecided;
 };
 
 struct lukewarm;

@@ -28,7 +28,7 @@ struct estimator {
      * be fetched. */
     struct outcomes model_errors[MOST_CACHES];
     double decided_fetches[MOST_CACHES];
-    double counted_twice[MOST_CACHES]; /* at most; see settle_doubts */
+    double counted_twice[MOST_CACHES]; /* at most; see settle_undecided */
     double misplaced[MOST_CACHES];     /* at most; see misplaced_misses */
     struct outcomes cold_error;        /* of cold[1] */
 };
@@ -59,13 +59,14 @@ static double misplaced_misses(struct outcomes outcomes, double chance) {
                : 0;
 }
 
-/* Decides an excerpt's doubts: adds the misses that the model expects of them to its `conflicts`.
+/* Decides an excerpt's undecided misses: adds the misses that the model expects of them to its
+ * `conflicts`.
  *
  * The model's chance is that of any first use. But those that met a full set, and are counted as
  * certain misses, were the likelier ones to miss, so the chance is too high for the others. That
  * error is at most the certain misses that the model did not expect, and at most the misses that it
  * gave to the others. */
-static void settle_doubts(struct estimator *estimator, struct excerpt *excerpt) {
+static void settle_undecided(struct estimator *estimator, struct excerpt *excerpt) {
     const struct sampled_run *run = estimator->run;
     double weight = period_accesses(run, excerpt) / MEASURED_ACCESSES / (double)run->accesses;
     struct lru_cache caches[MOST_CACHES];
@@ -73,25 +74,27 @@ static void settle_doubts(struct estimator *estimator, struct excerpt *excerpt) 
     double unexpected[MOST_CACHES] = {0}, decided[MOST_CACHES] = {0};
     for (size_t i = 0; i < estimator->cache_count; i++)
         caches[i] = usable_cache(run, i, excerpt->tally.crowding);
-    for (size_t i = 0; i < excerpt->tally.doubts.count; i++) {
-        const struct doubt *doubt = &excerpt->tally.doubts.items[i];
-        size_t from = doubt->cache, to = from + 1;
-        if (doubt->cache >= EVERY_PRIVATE_CACHE) {
-            from = doubt->cache == EVERY_LAST_CACHE ? estimator->last_level : 0;
-            to = doubt->cache == EVERY_LAST_CACHE ? estimator->cache_count : estimator->last_level;
+    for (size_t i = 0; i < excerpt->tally.undecided.count; i++) {
+        const struct undecided_misses *undecided = &excerpt->tally.undecided.items[i];
+        size_t from = undecided->cache, to = from + 1;
+        if (undecided->cache >= EVERY_PRIVATE_CACHE) {
+            from = undecided->cache == EVERY_LAST_CACHE ? estimator->last_level : 0;
+            to = undecided->cache == EVERY_LAST_CACHE ? estimator->cache_count
+                                                      : estimator->last_level;
         }
-        first_use_miss_chances(&estimator->reuses, doubt->location, excerpt->time, caches + from,
-                               to - from, chances + from);
+        first_use_miss_chances(&estimator->reuses, undecided->location, excerpt->time,
+                               caches + from, to - from, chances + from);
         for (size_t cache = from; cache < to; cache++) {
-            add_outcomes(&excerpt->tally.conflicts[cache], doubt->outcomes, chances[cache].even);
-            add_outcomes(&estimator->layout_effects[cache], doubt->outcomes,
+            add_outcomes(&excerpt->tally.conflicts[cache], undecided->outcomes,
+                         chances[cache].even);
+            add_outcomes(&estimator->layout_effects[cache], undecided->outcomes,
                          weight * (chances[cache].random - chances[cache].even));
-            add_outcomes(&estimator->model_errors[cache], doubt->outcomes,
+            add_outcomes(&estimator->model_errors[cache], undecided->outcomes,
                          weight * chances[cache].uncertainty);
             estimator->misplaced[cache] +=
-                weight * misplaced_misses(doubt->outcomes, chances[cache].even);
-            decided[cache] += doubt->outcomes.fetches * chances[cache].even;
-            unexpected[cache] += fmax(-doubt->outcomes.fetches, 0) * (1 - chances[cache].even);
+                weight * misplaced_misses(undecided->outcomes, chances[cache].even);
+            decided[cache] += undecided->outcomes.fetches * chances[cache].even;
+            unexpected[cache] += fmax(-undecided->outcomes.fetches, 0) * (1 - chances[cache].even);
         }
     }
     for (size_t cache = 0; cache < estimator->cache_count; cache++) {
@@ -230,11 +233,13 @@ static void fill_row(const struct estimator *estimator, size_t cache, struct row
     row->intervals_kept = estimator->run->excerpt_count;
     set_intervals(estimator, cache, &spreads, row);
     if (row->intervals_kept < FEWEST_EXCERPTS)
-        row_doubt(row, "the run held under %d excerpts; leave out --sampled", FEWEST_EXCERPTS);
+        row_mark_partial(row, "the run held under %d excerpts; leave out --sampled",
+                         FEWEST_EXCERPTS);
     else if (row->ci95[METRIC_CPI] > MAX_CPI_UNCERTAINTY * row->values[METRIC_CPI] ||
              is_vague(row, METRIC_MISS_RATIO) || is_vague(row, METRIC_FETCH_RATIO))
-        row_doubt(row, "its confidence intervals are wide, as at a knee or with bursts of misses; "
-                       "leave out --sampled");
+        row_mark_partial(
+            row, "its confidence intervals are wide, as at a knee or with bursts of misses; "
+                 "leave out --sampled");
 }
 
 bool sampled_rows(const struct sampled_run *run, const struct profile *profile, struct curve *curve,
@@ -243,7 +248,7 @@ bool sampled_rows(const struct sampled_run *run, const struct profile *profile, 
     estimator.cache_count = estimator.last_level + run->sizes->count;
     bool ok = long_reuses_init(&estimator.reuses, profile, WARM_ACCESSES, MEASURED_ACCESSES, error);
     for (size_t i = 0; ok && i < run->excerpt_count; i++)
-        settle_doubts(&estimator, &run->excerpts[i]);
+        settle_undecided(&estimator, &run->excerpts[i]);
     estimate_cold(&estimator);
     for (size_t i = 0; ok && i < curve->rows.count; i++) {
         if (run->excerpt_count)

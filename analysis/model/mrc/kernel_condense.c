@@ -13,7 +13,7 @@ _Static_assert((int)MOST_PIECE_LOOKUPS <= TIME_MASK, "an entry holds a time");
 _Static_assert(STEP + MAX_LINES_PER_ACCESS < LEAST_CONDENSED_RESOLUTION,
                "a piece has room for a step");
 
-struct piece {
+struct condensed_piece {
     const uint64_t *lookups;
     const uint32_t *origins;
     size_t count, first_count;
@@ -26,7 +26,8 @@ ALWAYS_INLINE uint64_t *entry_of(struct condenser *condenser, uint64_t lookup) {
 /* Adds the next `count` lookups to the piece, and lists the first uses among them. A line that lost
  * its entry in `recent` to another line counts as a first use again. That is harmless: it only
  * keeps an access that could have been dropped. */
-ALWAYS_INLINE void extend(struct condenser *restrict condenser, struct piece *piece, size_t count) {
+ALWAYS_INLINE void extend(struct condenser *restrict condenser, struct condensed_piece *piece,
+                          size_t count) {
     const uint64_t *lookups = piece->lookups + piece->count, start = piece->count + 1;
     uint64_t before[STEP + MAX_LINES_PER_ACCESS + LANES];
 #pragma GCC unroll 8
@@ -56,7 +57,7 @@ ALWAYS_INLINE void note_last_use(struct condenser *condenser, uint64_t time) {
 /* Starts the condensed batch with the accesses that make a first use, and returns their number. On
  * the way it marks every last use in `last_uses`, and empties `recent` for the next piece. */
 static size_t add_first_uses(struct condenser *condenser, const struct batch *batch,
-                             const struct piece *piece) {
+                             const struct condensed_piece *piece) {
     size_t count = 0;
     for (size_t i = 0, last_access = SIZE_MAX; i < piece->first_count; i++) {
         size_t at = (condenser->firsts[i] & TIME_MASK) - 1, access = piece->origins[at];
@@ -74,7 +75,8 @@ static size_t add_first_uses(struct condenser *condenser, const struct batch *ba
 
 /* Appends the marked last uses to the `count` accesses of the condensed batch, clears the marks,
  * and returns the new count. */
-static size_t add_last_uses(struct condenser *condenser, const struct piece *piece, size_t count) {
+static size_t add_last_uses(struct condenser *condenser, const struct condensed_piece *piece,
+                            size_t count) {
     condenser->last_uses[0] &= ~UINT64_C(1); /* time 0 was marked for the empty entries */
     for (size_t word = 0; word <= piece->count / 64; word++) {
         for (uint64_t bits = condenser->last_uses[word]; bits; bits &= bits - 1, count++) {
@@ -89,9 +91,9 @@ static size_t add_last_uses(struct condenser *condenser, const struct piece *pie
 
 /* Makes a piece of the lookups from index `from` on. The piece grows in steps that end between two
  * accesses, and stops when the next step could bring in more lines than it has room for. */
-static struct piece take_piece(struct condenser *condenser, size_t from, size_t end) {
+static struct condensed_piece take_piece(struct condenser *condenser, size_t from, size_t end) {
     const size_t room = min_u64(condenser->resolution, MOST_PIECE_LINES);
-    struct piece piece = {condenser->lookups + from, condenser->origins + from, 0, 0};
+    struct condensed_piece piece = {condenser->lookups + from, condenser->origins + from, 0, 0};
     for (size_t left = end - from; left;) {
         size_t count = min_u64(left, STEP);
         while (count < left && (piece.lookups[piece.count + count] & LOOKUP_CONTINUES))
@@ -111,7 +113,7 @@ bool FOR_ISA(condense)(struct condenser *condenser, const struct batch *batch, s
         done = lookups_add_batch(&lookups, ENOUGH_PIECE_LOOKUPS, batch, done, condenser->line_shift,
                                  0);
         for (size_t from = 0; from < lookups.count;) {
-            struct piece piece = take_piece(condenser, from, lookups.count);
+            struct condensed_piece piece = take_piece(condenser, from, lookups.count);
             struct batch shorter = {
                 .count = add_last_uses(condenser, &piece, add_first_uses(condenser, batch, &piece)),
                 .addresses = condenser->addresses,

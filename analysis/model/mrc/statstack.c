@@ -46,24 +46,25 @@ static size_t first_above(const struct sample *samples, size_t low, size_t high,
     return low;
 }
 
-struct range {
+struct sample_range {
     size_t from, to;
 };
 
 /* The samples that give the distribution of R for sample number `index`. */
-static struct range range_for(const struct profile *profile, enum conversion conversion,
-                              size_t index) {
+static struct sample_range range_for(const struct profile *profile, enum conversion conversion,
+                                     size_t index) {
     const struct sample *samples = profile->samples.items, *own = &samples[index];
     size_t count = profile->samples.count;
     if (conversion == CONVERT_WINDOWS)
-        return (struct range){own->window ? first_above(samples, 0, index, true, own->window - 1)
-                                          : 0,
-                              first_above(samples, index, count, true, own->window)};
+        return (struct sample_range){
+            own->window ? first_above(samples, 0, index, true, own->window - 1) : 0,
+            first_above(samples, index, count, true, own->window)};
     size_t reach = 1;
     while (index + reach < count && samples[index + reach].time <= own->time + own->distance)
         reach *= 4;
-    struct range range = {index + 1, first_above(samples, index + 1, min_u64(index + reach, count),
-                                                 false, own->time + own->distance)};
+    struct sample_range range = {index + 1,
+                                 first_above(samples, index + 1, min_u64(index + reach, count),
+                                             false, own->time + own->distance)};
     size_t wanted = min_u64(VICINITY_SAMPLES, count);
     if (range.to - range.from < wanted) {
         size_t middle = (range.from + range.to) / 2;
@@ -126,7 +127,7 @@ static void convert(const struct profile *profile, enum conversion conversion,
     for (size_t k = 0; k < work->key_count; k++) {
         size_t index = work->keys[k] & ((1U << INDEX_BITS) - 1);
         double reuse = (double)profile->samples.items[index].distance;
-        struct range range = range_for(profile, conversion, index);
+        struct sample_range range = range_for(profile, conversion, index);
         struct entered shorter = entered_between(work->tree, range.from, range.to);
         const struct weights *from = &work->before[range.from], *to = &work->before[range.to];
         double longer = (to->samples - from->samples) - shorter.count;

@@ -6,7 +6,7 @@
 
 #include <string.h>
 
-enum { PAGE_LINES = 64, MOST_SEEN_PAGES = 3 << 16, PLENTY = 150000, QUIET_BITS = 18 };
+enum { PAGE_LINES = 64, MOST_SEEN_PAGES = 3 << 16, PLENTY = 150000, QUIET_BITS = 14 };
 
 #define CHEAP_RATE (1.0 / 256)
 
@@ -26,10 +26,13 @@ struct sampler {
     struct sampler_settings settings;
     unsigned line_shift;
     struct filter *filter; /* for sampler_consumer */
-    /* An access must be examined only if its line is new or watched. Other lines are "quiet", and
-     * this direct-mapped table holds some that are known to be. An entry is the complement of its
-     * line number, so that a zeroed table is empty. */
-    uint64_t *quiet;
+    /* An access must be examined only if its line is new, or is watched, or has not been touched
+     * since a line next to it began to be watched. Other lines are "quiet". This direct-mapped
+     * table of pages has a bit for each line that is known to be. */
+    struct quiet_page {
+        uint64_t page; /* the complement of its number, so that a zeroed table is empty */
+        uint64_t lines;
+    } * quiet;
     struct profile profile;
     struct random random;
 
@@ -38,8 +41,11 @@ struct sampler {
     uint64_t next_time; /* of the next sampled access */
     uint64_t window_end;
     uint32_t window;
-    struct map watched; /* line to its watch, as drawn above */
+    struct map watched;       /* line to its watch, as drawn above */
+    struct map watched_pages; /* a page to a word with a bit for each of its watched lines */
     struct map site_of_location;
+    uint64_t last_location; /* that find_site was asked for, with its answer */
+    uint32_t last_site;
 
     /* The lines used so far: maps a page of PAGE_LINES lines to a word with a bit for each line. To
      * keep the map under MOST_SEEN_PAGES, only one page in 2^seen_shift is followed, and each of
@@ -101,6 +107,7 @@ void sampler_delete(struct sampler *sampler) {
     free(sampler->quiet);
     profile_free(&sampler->profile);
     map_free(&sampler->watched);
+    map_free(&sampler->watched_pages);
     map_free(&sampler->site_of_location);
     map_free(&sampler->seen);
     free(sampler);
@@ -111,9 +118,14 @@ void sampler_delete(struct sampler *sampler) {
 static bool find_site(struct sampler *sampler, uint64_t location, uint32_t *site,
                       struct error *error) {
     struct profile *profile = &sampler->profile;
-    return site_number(&sampler->site_of_location, location, site, error) &&
-           (*site < profile->sites.count ||
-            array_push(&profile->sites, ((struct profile_site){.location = location}), error));
+    if (location != sampler->last_location &&
+        !(site_number(&sampler->site_of_location, location, &sampler->last_site, error) &&
+          (sampler->last_site < profile->sites.count ||
+           array_push(&profile->sites, ((struct profile_site){.location = location}), error))))
+        return false;
+    sampler->last_location = location;
+    *site = sampler->last_site;
+    return true;
 }
 
 static bool is_followed(const struct sampler *sampler, uint64_t page) {
@@ -179,6 +191,38 @@ static void cover_time(struct profile *profile, uint64_t time) {
     }
 }
 
+static uint64_t line_bit(uint64_t line) {
+    return UINT64_C(1) << line % PAGE_LINES;
+}
+
+static uint64_t word_of(const struct map *pages, uint64_t page) {
+    const uint64_t *word = map_find(pages, page);
+    return word ? *word : 0;
+}
+
+/* The large map of watches seldom is in the host's cache, so this asks the map of pages first. */
+static uint64_t *find_watch(const struct sampler *sampler, uint64_t line) {
+    return word_of(&sampler->watched_pages, line / PAGE_LINES) & line_bit(line)
+               ? map_find(&sampler->watched, line)
+               : NULL;
+}
+
+static bool add_watch(struct sampler *sampler, uint64_t line, uint64_t watch, struct error *error) {
+    uint64_t *lines = map_add(&sampler->watched_pages, line / PAGE_LINES, error),
+             *entry = lines ? map_add(&sampler->watched, line, error) : NULL;
+    if (!entry)
+        return false;
+    *lines |= line_bit(line);
+    *entry = watch;
+    return true;
+}
+
+static void remove_watch(struct sampler *sampler, uint64_t line) {
+    if (!(*map_slot(&sampler->watched_pages, line / PAGE_LINES) &= ~line_bit(line)))
+        map_remove(&sampler->watched_pages, line / PAGE_LINES);
+    map_remove(&sampler->watched, line);
+}
+
 /* Keeps each sampled access with probability 1/2. */
 static bool halve_rate(struct sampler *sampler, struct error *error) {
     struct profile *profile = &sampler->profile;
@@ -198,12 +242,13 @@ static bool halve_rate(struct sampler *sampler, struct error *error) {
     profile->samples.count = kept;
     struct map old = sampler->watched;
     sampler->watched = (struct map){0};
+    map_clear(&sampler->watched_pages);
     bool ok = map_reserve(&sampler->watched, old.count, error);
     for (size_t i = 0; ok && i < old.capacity; i++) {
         uint64_t watch = old.entries[i].value, index = new_index[(uint32_t)watch];
         if (old.entries[i].key_plus_one && index != DANGLING)
-            *map_slot(&sampler->watched, old.entries[i].key_plus_one - 1) =
-                index | (watch & (BELOW_TOUCHED | ABOVE_TOUCHED));
+            ok = add_watch(sampler, old.entries[i].key_plus_one - 1,
+                           index | (watch & (BELOW_TOUCHED | ABOVE_TOUCHED)), error);
     }
     map_free(&old);
     free(new_index);
@@ -215,7 +260,7 @@ static bool halve_rate(struct sampler *sampler, struct error *error) {
  * watch. Returns whether the line was watched. */
 static bool end_watch(struct sampler *sampler, struct line_span span, uint64_t line, uint64_t time,
                       uint32_t site) {
-    const uint64_t *watch = map_find(&sampler->watched, line);
+    const uint64_t *watch = find_watch(sampler, line);
     if (!watch)
         return false;
     struct sample *sample = &sampler->profile.samples.items[(uint32_t)*watch];
@@ -223,21 +268,34 @@ static bool end_watch(struct sampler *sampler, struct line_span span, uint64_t l
     sample->reuse_site = site;
     sample->is_superseded = (line > span.first && !(*watch & BELOW_TOUCHED)) ||
                             (line < span.first + span.more && !(*watch & ABOVE_TOUCHED));
-    map_remove(&sampler->watched, line);
+    remove_watch(sampler, line);
     return true;
 }
 
 static void tell_neighbour(struct sampler *sampler, uint64_t line, uint64_t flag) {
-    uint64_t *watch = map_find(&sampler->watched, line);
+    uint64_t *watch = find_watch(sampler, line);
     if (watch)
         *watch |= flag;
 }
 
-/* Neighbouring lines get neighbouring entries, and the high bits are mixed in so that lines a large
- * power of two apart seldom collide. */
-static uint64_t *quiet_entry(const struct sampler *sampler, uint64_t line) {
-    return &sampler->quiet[(line + (line >> QUIET_BITS << 9) + (line >> (QUIET_BITS + 6) << 4)) %
-                           (1 << QUIET_BITS)];
+static struct quiet_page *quiet_entry(struct quiet_page *table, uint64_t line) {
+    return &table[line / PAGE_LINES * UINT64_C(0x9e3779b97f4a7c15) >> (64 - QUIET_BITS)];
+}
+
+/* The entry of the line's page, which is filled in if it was another page's. */
+static struct quiet_page *quiet_page_of(struct sampler *sampler, uint64_t line) {
+    struct quiet_page *entry = quiet_entry(sampler->quiet, line);
+    const uint64_t page = line / PAGE_LINES;
+    if (entry->page != ~page) {
+        /* The first and the last line may be next to a watched line of another page. */
+        const uint64_t watched = word_of(&sampler->watched_pages, page),
+                       loud = watched | watched << 1 | watched >> 1 | line_bit(0) |
+                              line_bit(PAGE_LINES - 1);
+        *entry = (struct quiet_page){
+            ~page,
+            (is_followed(sampler, page) ? word_of(&sampler->seen, page) : UINT64_MAX) & ~loud};
+    }
+    return entry;
 }
 
 /* Samples an access: adds a sample and a watch for each of its lines. */
@@ -245,19 +303,20 @@ static bool begin_watches(struct sampler *sampler, struct filter *filter, struct
                           uint64_t time, uint32_t site, struct error *error) {
     struct profile *profile = &sampler->profile;
     for (uint64_t line = span.first; line <= span.first + span.more; line++) {
-        uint64_t *watch = map_add(&sampler->watched, line, error);
-        if (!watch || !array_push(&profile->samples,
-                                  ((struct sample){time, DANGLING, sampler->window, site, 0, false,
-                                                   sampler->thinning}),
-                                  error))
-            return false;
         /* Of two lines that were last used together, the lower counts as the older. */
-        *watch = (profile->samples.count - 1) | (line < span.first + span.more ? ABOVE_TOUCHED : 0);
+        uint64_t watch =
+            profile->samples.count | (line < span.first + span.more ? ABOVE_TOUCHED : 0);
+        if (!add_watch(sampler, line, watch, error) ||
+            !array_push(&profile->samples,
+                        ((struct sample){time, DANGLING, sampler->window, site, 0, false,
+                                         sampler->thinning}),
+                        error))
+            return false;
     }
-    /* The watched lines are no longer quiet. Their two neighbours leave the table too, so that the
+    /* The watched lines are no longer quiet. Nor are their two neighbours, so that the
      * next use of either takes the slow path and sets the flag in the watch. */
     for (uint64_t line = span.first - 1; line != span.first + span.more + 2; line++) {
-        *quiet_entry(sampler, line) = 0;
+        quiet_page_of(sampler, line)->lines &= ~line_bit(line);
         filter_forget(filter, line);
     }
     /* Sampling at a high rate slows the program, so a high rate is halved at fewer samples. */
@@ -281,12 +340,14 @@ static bool examine(struct sampler *sampler, struct filter *filter, struct line_
     if (!find_site(sampler, location, &site, error))
         return false;
     for (uint64_t line = span.first; line <= span.first + span.more; line++) {
-        uint64_t *quiet = quiet_entry(sampler, line);
-        if (*quiet != ~line && !end_watch(sampler, span, line, time, site) &&
+        struct quiet_page *quiet = quiet_page_of(sampler, line);
+        if (quiet->lines & line_bit(line))
+            continue;
+        if (!end_watch(sampler, span, line, time, site) &&
             !note_touch(sampler, line, &cold_weight, error))
             return false;
-        was_quiet &= *quiet == ~line;
-        *quiet = ~line;
+        was_quiet = false;
+        quiet->lines |= line_bit(line);
     }
     if (!was_quiet) {
         tell_neighbour(sampler, span.first - 1, ABOVE_TOUCHED);
@@ -302,12 +363,16 @@ static uint64_t next_stop(void *context) {
     return sampler->next_time - sampler->profile.accesses + 1;
 }
 
-/* The index of the first lookup from `i` on that is not a plain one for a quiet line, or `end`. */
-static size_t skip_quiet(const struct sampler *sampler, const uint64_t *lookups, size_t i,
-                         size_t end, uint64_t mark) {
+/* The index of the first lookup from `i` on whose line is not known to be quiet, or `end`. Takes 1
+ * off `*start` for each prefetch or flush on the way; `start` may be NULL if there is none. */
+static inline size_t skip_quiet(struct quiet_page *table, const uint64_t *lookups, size_t i,
+                                size_t end, uint64_t mark, uint64_t *start) {
     for (; i < end; i++) {
-        uint64_t line = lookup_line(lookups[i] & ~mark);
-        if ((*quiet_entry(sampler, line) ^ ~line) | (lookups[i] & LOOKUP_HINT))
+        const uint64_t line = lookup_line(lookups[i] & ~mark);
+        const struct quiet_page *entry = quiet_entry(table, line);
+        if (start && !lookup_is_access(lookups[i]))
+            --*start;
+        else if (entry->page != ~(line / PAGE_LINES) || !(entry->lines >> line % PAGE_LINES & 1))
             break;
     }
     return i;
@@ -324,7 +389,9 @@ static bool take_passed(void *context, struct filter *filter, const struct batch
     cover_time(profile, start + part->count);
     for (size_t i = 0; i < passed->count; i++) {
         /* The last access is always examined, since a sample may be due. */
-        i = skip_quiet(sampler, lookups, i, passed->count - 1, mark);
+        i = filter->other_hints
+                ? skip_quiet(sampler->quiet, lookups, i, passed->count - 1, mark, &start)
+                : skip_quiet(sampler->quiet, lookups, i, passed->count - 1, mark, NULL);
         if (!lookup_is_access(lookups[i])) {
             start--;
             continue;

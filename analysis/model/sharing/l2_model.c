@@ -70,7 +70,7 @@ struct l2 {
     /* The paper's P_same: the chance that two lines of one L1 set also share an L2 set. It is above
      * 1 where the L2 has fewer sets than the L1. */
     double same_set;
-    const double *paces;
+    const double *rates;
     double footprint_lines; /* per L1 set with LAYOUT_EVEN; otherwise INFINITY */
     double usable_lines;
 };
@@ -84,14 +84,14 @@ static double crowding_in(const struct leakage *programs, size_t count, uint64_t
 
 static struct l2 describe(const struct leakage *programs, size_t count,
                           const struct sim_config *config, uint64_t l2_bytes, enum layout layout,
-                          const double *paces) {
+                          const double *rates) {
     struct geometry geometry = resized_geometry(config, l2_bytes);
     uint64_t l1_sets = level_geometry(&config->levels[0], config->line_bytes).sets;
     struct l2 l2 = {programs,
                     count,
                     geometry,
                     count_ratio(l1_sets, geometry.sets),
-                    paces,
+                    rates,
                     layout == LAYOUT_EVEN ? 0 : (double)INFINITY,
                     (double)(geometry.sets * geometry.ways)};
     for (size_t i = 0; i < count; i++)
@@ -113,10 +113,10 @@ static double distinct_lines(const struct leakage *leakage, double references) {
            leakage->references;
 }
 
-static double total_pace(const struct l2 *l2) {
+static double total_rate(const struct l2 *l2) {
     double total = 0;
     for (size_t i = 0; i < l2->count; i++)
-        total += l2->paces[i];
+        total += l2->rates[i];
     return total;
 }
 
@@ -128,8 +128,8 @@ static double total_pace(const struct l2 *l2) {
 static double lru_miss_chance(const struct l2 *l2, size_t own, double distance) {
     double lines = 0, ways = (double)l2->geometry.ways;
     for (size_t i = 0; i < l2->count; i++) {
-        if (l2->paces[i] > 0)
-            lines += distinct_lines(&l2->programs[i], distance * l2->paces[i] / l2->paces[own]);
+        if (l2->rates[i] > 0)
+            lines += distinct_lines(&l2->programs[i], distance * l2->rates[i] / l2->rates[own]);
     }
     if (l2->same_set >= 1)
         return fmin(fmax(lines * l2->same_set - ways + 1, 0), 1);
@@ -141,7 +141,7 @@ static double lru_miss_chance(const struct l2 *l2, size_t own, double distance) 
  * `eviction_ratio` is the share of the L2's references that evict some line. */
 static double random_miss_chance(const struct l2 *l2, size_t own, double distance,
                                  double eviction_ratio) {
-    double references = distance * total_pace(l2) / l2->paces[own] * fmax(l2->same_set, 1);
+    double references = distance * total_rate(l2) / l2->rates[own] * fmax(l2->same_set, 1);
     return 1 -
            pow(1 - fmin(l2->same_set, 1) * eviction_ratio / (double)l2->geometry.ways, references);
 }
@@ -166,7 +166,7 @@ static double cycles_with(const struct leakage *leakage, const struct sim_config
     return model_cycles(config, leakage->instructions, leakage->accesses, missed);
 }
 
-/* Sets the estimate's ratios and paces from the programs' local miss ratios. Returns the share of
+/* Sets the estimate's ratios and rates from the programs' local miss ratios. Returns the share of
  * the L2's references that evict a line. The misses that fill the empty cache evict nothing. */
 static double combine(const struct l2 *l2, const struct sim_config *config, const double *locals,
                       struct l2_estimate *estimate) {
@@ -174,11 +174,11 @@ static double combine(const struct l2 *l2, const struct sim_config *config, cons
     for (size_t i = 0; i < l2->count; i++) {
         const struct leakage *leakage = &l2->programs[i];
         double cycles = cycles_with(leakage, config, locals[i]);
-        estimate->paces[i] = leakage->references / cycles;
+        estimate->rates[i] = leakage->references / cycles;
         accesses += leakage->accesses / cycles;
         arrivals += leakage->missed_accesses / cycles;
         misses += locals[i] * leakage->missed_accesses / cycles;
-        fetches += locals[i] * estimate->paces[i];
+        fetches += locals[i] * estimate->rates[i];
         cold += leakage->cold / cycles;
         longest = fmax(longest, cycles);
     }
@@ -186,13 +186,13 @@ static double combine(const struct l2 *l2, const struct sim_config *config, cons
     estimate->local_miss_ratio = ratio(misses, arrivals);
     double fills = l2->usable_lines / longest;
     return cold > 0 && cold <= fills ? 0
-                                     : fmax(ratio(fetches - fmin(fills, cold), total_pace(l2)), 0);
+                                     : fmax(ratio(fetches - fmin(fills, cold), total_rate(l2)), 0);
 }
 
 static struct l2_estimate solve(struct l2 l2, const struct sim_config *config) {
     struct l2_estimate estimate = {0};
     const size_t count = l2.count;
-    l2.paces = estimate.paces;
+    l2.rates = estimate.rates;
     double locals[MAX_SHARERS] = {0}, change = INFINITY;
     /* For StatCache, no misses at all would be a solution too. So the search starts from above,
      * with every reference a miss. */
@@ -209,7 +209,7 @@ static struct l2_estimate solve(struct l2 l2, const struct sim_config *config) {
         }
         eviction_ratio = combine(&l2, config, locals, &estimate);
     }
-    estimate.doubt = change <= TOLERANCE ? NULL : "the model did not converge; use sim";
+    estimate.caveat = change <= TOLERANCE ? NULL : "the model did not converge; use sim";
     return estimate;
 }
 
@@ -258,9 +258,9 @@ static double phase_effect(struct l2 l2, const struct leakage *whole,
 static bool depends_on_phases(struct l2 l2, const struct sim_config *config,
                               const struct l2_estimate *estimate) {
     double effect = 0;
-    l2.paces = estimate->paces;
+    l2.rates = estimate->rates;
     for (size_t i = 0; i < l2.count; i++) {
-        double share = ratio(estimate->paces[i], total_pace(&l2));
+        double share = ratio(estimate->rates[i], total_rate(&l2));
         effect +=
             share > 0
                 ? share * fabs(phase_effect(with_load(l2, 1 / share), &l2.programs[i], config))
@@ -276,22 +276,24 @@ void levels_predict(const struct leakage *programs, size_t count, const struct s
     double own = estimate->local_miss_ratio;
     bool assumes_equal_sets =
         l2.geometry.sets > 1 && (last_level(config)->policy != POLICY_LRU || l2.same_set > 1);
-    if (estimate->doubt)
+    if (estimate->caveat)
         return;
     if (fabs(solve(describe(programs, count, config, l2_bytes, LAYOUT_AS_SEEN, NULL), config)
                  .local_miss_ratio -
              own) > MAX_EFFECT)
-        estimate->doubt = "the misses crowd into some of the sets, as with a large stride; use sim";
+        estimate->caveat =
+            "the misses crowd into some of the sets, as with a large stride; use sim";
     else if (fabs((assumes_equal_sets
                        ? ratio_with_uneven_sets(l2, config)
                        : solve(describe(programs, count, config, l2_bytes, LAYOUT_EVEN, NULL),
                                config)
                              .local_miss_ratio) -
                   own) > MAX_EFFECT)
-        estimate->doubt = "the misses at this size depend on how the lines fall into sets; use sim";
+        estimate->caveat =
+            "the misses at this size depend on how the lines fall into sets; use sim";
     else if (depends_on_phases(l2, config, estimate))
-        estimate->doubt = "the program has strong phases, which one histogram for the whole run "
-                          "mixes up; use sim";
+        estimate->caveat = "the program has strong phases, which one histogram for the whole run "
+                           "mixes up; use sim";
 }
 
 /* Of the `distance` references between two uses, each falls into the line's own L2 set with
@@ -314,11 +316,11 @@ static void thin(double distance, double chance, double share, double *shares) {
 
 void levels_histogram(const struct leakage *programs, size_t count, const struct sim_config *config,
                       uint64_t l2_bytes, const struct l2_estimate *estimate, double *shares) {
-    struct l2 l2 = describe(programs, count, config, l2_bytes, LAYOUT_RANDOM, estimate->paces);
+    struct l2 l2 = describe(programs, count, config, l2_bytes, LAYOUT_RANDOM, estimate->rates);
     memset(shares, 0, (EPOCH_BINS + 1) * sizeof *shares);
     for (size_t i = 0; i < count; i++) {
         const struct leakage *leakage = &programs[i];
-        double own = estimate->paces[i] / total_pace(&l2);
+        double own = estimate->rates[i] / total_rate(&l2);
         for (size_t bin = 0; bin < EPOCH_BINS; bin++) {
             if (leakage->counts[bin] > 0)
                 thin(epoch_bin_middle(bin) / own, l2.same_set,

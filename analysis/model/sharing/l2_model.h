@@ -1,6 +1,6 @@
 /* Predicts an L2 behind LRU L1s, from the epochs of each L1 alone (Ling, Ge and Wang; see
  * l1_epochs.h). An LRU L2 is modelled by StatStack, and an L2 with random replacement by StatCache.
- * Several programs share the L2 as in StatCC, each at the pace that the CPI model gives it. */
+ * Several programs share the L2 as in StatCC, each at the rate that the CPI model gives it. */
 #pragma once
 
 #include "analysis/model/sharing/corun.h"
@@ -27,8 +27,8 @@ void leakage_free(struct leakage *leakage);
 struct l2_estimate {
     /* Misses per access of the programs, and per access that reaches the L2. */
     double miss_ratio, local_miss_ratio;
-    const char *doubt;         /* why the estimate may be far off, or NULL */
-    double paces[MAX_SHARERS]; /* each program's references to the L2 per cycle */
+    const char *caveat;        /* why the estimate may be far off, or NULL */
+    double rates[MAX_SHARERS]; /* each program's references to the L2 per cycle */
 };
 
 /* Refuses any machine but an LRU L1 of at most MAX_EPOCH_WAYS ways with an LRU or random L2 that is

@@ -240,8 +240,8 @@ static bool is_on_curve(const struct sharer *sharer, const struct sim_config *co
 }
 
 /* How a program fares with these misses, if the memory keeps up. */
-static struct curve_point pace_with(const struct sharer *sharer, const struct sim_config *config,
-                                    double misses) {
+static struct curve_point point_with(const struct sharer *sharer, const struct sim_config *config,
+                                     double misses) {
     if (sharer->curve.points.count)
         return own_curve_at(&sharer->curve, like_size(sharer, config, misses));
     double cpi = cpi_with(sharer, config, misses);
@@ -251,13 +251,13 @@ static struct curve_point pace_with(const struct sharer *sharer, const struct si
 }
 
 /* Gives the shares and the rates that follow from each program's misses. */
-static void set_paces(const struct sharer *const *sharers, size_t count,
+static void set_rates(const struct sharer *const *sharers, size_t count,
                       const struct sim_config *config, double memory_gb_s, const double *misses,
                       struct share *shares, double *rates) {
     struct curve_point points[MAX_SHARERS];
     double wanted_gb_s[MAX_SHARERS] = {0};
     for (size_t i = 0; i < count; i++) {
-        points[i] = pace_with(sharers[i], config, misses[i]);
+        points[i] = point_with(sharers[i], config, misses[i]);
         wanted_gb_s[i] = points[i].traffic_gb_s;
     }
     double granted_gb_s = fair_bandwidth(wanted_gb_s, count, memory_gb_s);
@@ -271,7 +271,7 @@ static void set_paces(const struct sharer *const *sharers, size_t count,
 
 static bool is_off_curve(const struct sharer *sharer, const struct sim_config *config,
                          double misses) {
-    struct curve_point point = pace_with(sharer, config, misses);
+    struct curve_point point = point_with(sharer, config, misses);
     return sharer->curve.points.count && !is_on_curve(sharer, config, &point, misses);
 }
 
@@ -281,7 +281,7 @@ bool sharing_predict(const struct sharer *const *sharers, size_t count,
            misses[MAX_SHARERS] = {0}, rates[MAX_SHARERS], next_rates[MAX_SHARERS],
            change = INFINITY;
     for (size_t i = 0; i < count; i++) {
-        set_paces(&sharers[i], 1, config, memory_gb_s, sharers[i]->solo_misses, &shares[i],
+        set_rates(&sharers[i], 1, config, memory_gb_s, sharers[i]->solo_misses, &shares[i],
                   &rates[i]);
         shares[i].solo_miss_ratio = shares[i].miss_ratio;
         shares[i].solo_cpi = shares[i].cpi;
@@ -291,7 +291,7 @@ bool sharing_predict(const struct sharer *const *sharers, size_t count,
         for (size_t i = 0; i < count; i++)
             misses[i] = fmax(shared_misses(sharers, count, rates, i, llc_lines),
                              sharers[i]->solo_misses[0]);
-        set_paces(sharers, count, config, memory_gb_s, misses, shares, next_rates);
+        set_rates(sharers, count, config, memory_gb_s, misses, shares, next_rates);
         for (size_t i = 0; i < count; i++) {
             change = fmax(change, fabs(next_rates[i] / rates[i] - 1));
             /* Damped, if it is slow to settle. */

@@ -120,8 +120,8 @@ static void check_threads(const struct subject *before, const struct subject *af
 
 /* A program that only times its rounds reads the clock equally often in every run. One that goes on
  * until a deadline does not. */
-static void check_pace(const struct subject *before, const struct subject *after,
-                       struct caveats *caveats) {
+static void check_clock_dependence(const struct subject *before, const struct subject *after,
+                                   struct caveats *caveats) {
     uint64_t most = max_u64(before->clock_reads, after->clock_reads);
     if (fmin(before->paced_share, after->paced_share) >= PACED_SHARE && most >= FEW_CLOCK_READS &&
         most - min_u64(before->clock_reads, after->clock_reads) > most / 100)
@@ -213,7 +213,7 @@ void caveats_of(const struct comparison *comparison, struct caveats *caveats) {
     check_work(comparison->before, comparison->after, caveats);
     if (comparison->metric != COMPARED_WORK) {
         check_amounts(comparison->before, comparison->after, caveats);
-        check_pace(comparison->before, comparison->after, caveats);
+        check_clock_dependence(comparison->before, comparison->after, caveats);
     } else if (!comparison->after->is_simulated && !comparison->repeat_count) {
         add(caveats, CAVEAT_NOTE,
             "A machine's speed drifts between runs, which their confidence intervals do not show. "

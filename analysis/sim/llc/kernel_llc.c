@@ -122,7 +122,7 @@ ALWAYS_INLINE struct item_outcome put_in(struct sized_llc *llc, struct item_line
     if (kind < LLC_PREFETCH)
         cache_hit(cache, search, dirty);
     else
-        cache->is_dirty[tag_index(cache, search)] |= dirty & TAG_DIRTY;
+        cache_mark(cache, search, dirty);
     return (struct item_outcome){1, 0};
 }
 

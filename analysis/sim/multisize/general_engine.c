@@ -24,6 +24,11 @@ struct general_block {
     uint64_t lookups[LOOKUP_ROOM], placed[LOOKUP_ROOM];
     uint32_t lookup_accesses[LOOKUP_ROOM];
     struct timed_miss misses[ACCESS_ROOM + 2 * BLOCK_PIECES];
+    /* What the base levels asked of the last level, which is nearly what each size's will ask, and
+     * where each piece's items end. */
+    struct llc_list expected;
+    uint64_t expected_items[BLOCK_ACCESSES + PIECE_MOST_LOOKUPS * MOST_ITEMS_PER_LOOKUP];
+    size_t expected_ends[BLOCK_PIECES];
 };
 
 struct general_size {
@@ -43,18 +48,29 @@ struct general_scratch {
 struct general_engine {
     struct multisize_engine engine;
     const struct multisize_setup *setup;
-    /* The base time is the same for every size, so it takes its misses from private levels that
-     * lose no line to the last level. Only with out-of-order timing. */
+    /* Private levels that lose no line to the last level. The base time is the same for every size,
+     * so it takes its misses from these. */
     struct base_levels {
         struct sim_config config;
         struct hierarchy *hierarchy;
         struct piece_misses misses;
-        uint64_t unread_items[PIECE_MOST_LOOKUPS * MOST_ITEMS_PER_LOOKUP];
     } base;
     struct general_scratch *scratch; /* by the pool's thread */
     struct general_block *filling, *serving, blocks[2];
     struct general_size sizes[];
 };
+
+/* A block is larger than the host's own caches, so what log_requests reads is fetched early. */
+static inline void prefetch_access(const struct piece *piece, size_t index) {
+    __builtin_prefetch(piece->batch.infos + index);
+    if (!piece->times.delays)
+        return;
+    __builtin_prefetch(piece->times.delays + index);
+    __builtin_prefetch(piece->batch.addresses + index);
+    __builtin_prefetch(piece->batch.addresses + (index > 8 ? index - 8 : 0));
+    if (piece->batch.links)
+        __builtin_prefetch(piece->batch.links + index);
+}
 
 static void serve_size(void *context, size_t index, size_t thread) {
     struct general_engine *self = context;
@@ -67,13 +83,18 @@ static void serve_size(void *context, size_t index, size_t thread) {
     simulated_totals_kernel *add_requests = KERNEL_FOR_ISA(add_simulated_requests, setup->isa);
     const uint32_t *labels = block->labels;
     totals_expect_labels(totals, block->label_count);
-    for (const struct piece *piece = block->pieces; piece < block->pieces + block->piece_count;
-         labels += piece++->batch.count) {
+    for (size_t k = 0, expected = 0; k < block->piece_count; expected = block->expected_ends[k++]) {
+        const struct piece *piece = &block->pieces[k];
+        cache_prefetch(&size->hierarchy->llc, block->expected_items + expected,
+                       block->expected_ends[k] - expected);
         if (piece->batch.warming != size->gate.warming)
             count_gate_pass(&size->gate, size->hierarchy, piece->batch.warming);
         piece_walk(piece, setup->filter, size->hierarchy, misses);
-        for (size_t i = 0; i < misses->llc_count; i++)
+        for (size_t i = 0; i < misses->llc_count; i++) {
             misses->labels[i] = labels[misses->llc[i].access];
+            prefetch_access(piece, misses->llc[i].access);
+        }
+        labels += piece->batch.count;
         if (size->classifier)
             totals->lacks_memory |=
                 !piece_classify(piece, setup->filter->instruction_mark, size->classifier, misses);
@@ -92,6 +113,7 @@ static void hand_over(struct general_engine *self) {
     self->serving = self->filling;
     self->filling = served;
     served->piece_count = served->access_count = served->lookup_count = served->miss_count = 0;
+    served->expected.count = 0;
     served->label_count = self->serving->label_count;
     pool_begin(self->setup->pool, serve_size, self, self->setup->sizes.count);
 }
@@ -126,15 +148,14 @@ static void take(struct multisize_engine *engine, struct piece *piece,
     struct general_engine *self = (struct general_engine *)engine;
     const struct multisize_setup *setup = self->setup;
     struct general_block *block = self->filling;
-    if (setup->base_time) {
-        struct base_levels *base = &self->base;
-        struct llc_list unread = {.items = base->unread_items};
-        base->hierarchy->list = &unread;
-        piece_walk(piece, setup->filter, base->hierarchy, &base->misses);
-        base->hierarchy->list = NULL;
+    struct base_levels *base = &self->base;
+    block->expected.items = block->expected_items;
+    base->hierarchy->list = &block->expected;
+    piece_walk(piece, setup->filter, base->hierarchy, &base->misses);
+    block->expected_ends[block->piece_count] = block->expected.count;
+    if (setup->base_time)
         piece->times = base_time_take(setup->base_time, &piece->batch, sums,
                                       base->misses.first_level, base->misses.first_level_count);
-    }
     if (setup->labeller.label) {
         uint32_t *labels = block->labels + block->access_count;
         for (uint32_t i = 0; i < piece->batch.count; i++)
@@ -143,7 +164,7 @@ static void take(struct multisize_engine *engine, struct piece *piece,
                                                    piece->batch.count);
     }
     keep_piece(block, piece);
-    if (block->piece_count == BLOCK_PIECES ||
+    if (block->piece_count == BLOCK_PIECES || block->expected.count >= BLOCK_ACCESSES ||
         max_u64(block->access_count, block->lookup_count) >= BLOCK_ACCESSES)
         hand_over(self);
 }
@@ -162,8 +183,7 @@ static struct sim_counts count(struct multisize_engine *engine, size_t size_inde
 static bool add_cores(struct multisize_engine *engine, size_t count, struct error *error) {
     struct general_engine *self = (struct general_engine *)engine;
     const struct multisize_setup *setup = self->setup;
-    bool ok = !self->base.hierarchy ||
-              hierarchy_add_thread_cores(self->base.hierarchy, &self->base.config, count, error);
+    bool ok = hierarchy_add_thread_cores(self->base.hierarchy, &self->base.config, count, error);
     pool_finish(setup->pool);
     for (size_t i = 0; ok && i < setup->sizes.count; i++)
         ok = hierarchy_add_thread_cores(self->sizes[i].hierarchy, &setup->config, count, error);
@@ -195,7 +215,6 @@ static bool init_base_levels(struct base_levels *base, const struct sim_config *
                              struct error *error) {
     base->config = *config;
     base->config.levels[config->level_count - 1].inclusion = NON_INCLUSIVE;
-    base->config.prefetch = false;
     base->hierarchy = hierarchy_new(&base->config, NULL, 1, error);
     return base->hierarchy != NULL;
 }
@@ -212,8 +231,7 @@ struct multisize_engine *general_engine_new(const struct multisize_setup *setup,
     self->filling = &self->blocks[0];
     self->serving = &self->blocks[1];
     self->scratch = allocate(pool_thread_count(setup->pool), sizeof *self->scratch, error);
-    bool ok = self->scratch &&
-              (!setup->base_time || init_base_levels(&self->base, &setup->config, error));
+    bool ok = self->scratch && init_base_levels(&self->base, &setup->config, error);
     for (size_t i = 0; ok && i < setup->sizes.count; i++)
         ok = init_size(&self->sizes[i], setup, &setup->sizes.bytes[i], error);
     if (ok)

@@ -35,8 +35,8 @@ ALWAYS_INLINE void count_misses(struct group_totals *totals, const struct llc_re
     for (size_t i = 0; i < count; i++) {
         const struct llc_request *request = &requests[i];
         earlier &= (uint16_t)request->continues;
-        const request_outcome misses =
-            outcomes[i] / OUTCOME_MISSED & ~earlier & (uint16_t)(request->kind <= REQUEST_WRITE);
+        const request_outcome misses = outcomes[i] >> OUTCOME_MISSED_BIT & ~earlier &
+                                       (uint16_t)(request->kind <= REQUEST_WRITE);
         earlier |= misses;
         all += misses;
         writes += misses & request->kind;
@@ -137,7 +137,7 @@ void FOR_ISA(add_listed_requests)(struct group_totals *totals, const struct llc_
                 const request_outcome *after = &sums[requests[n].progress - first];
                 const request_outcome missed = (request_outcome)(after[0] != after[-1]) &
                                                (uint16_t)(requests[n].was_served * OUTCOME_MISSED);
-                outcomes[n] = (*after - before) % OUTCOME_MISSED | missed;
+                outcomes[n] = ((*after - before) & (OUTCOME_MISSED - 1)) | missed;
                 before = *after;
             }
             add_chunk(totals, requests, outcomes, n, TIME_LANES);

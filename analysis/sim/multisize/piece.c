@@ -5,9 +5,13 @@
 
 #include "common/numbers.h"
 
-enum { NO_ACCESS = BATCH_MAX_ACCESSES };
+enum {
+    NO_ACCESS = BATCH_MAX_ACCESSES,
+    /* The private levels of more cores than this do not stay in the host's own. */
+    CORES_IN_HOST_CACHE = 8,
+};
 
-#define NO_LOOKUP SIZE_MAX
+#define NO_INDEX SIZE_MAX
 
 struct piece_walk {
     const struct piece *piece;
@@ -24,7 +28,7 @@ static size_t last_of_class(const struct piece_walk *walk, uint64_t lookup) {
     const uint64_t mask =
         walk->filter->class_mask << LOOKUP_LINE_SHIFT | walk->filter->instruction_mark;
     size_t i = walk->next_lookup - 1;
-    while (i != NO_LOOKUP && ((walk->piece->placed[i] ^ lookup) & mask))
+    while (i != NO_INDEX && ((walk->piece->placed[i] ^ lookup) & mask))
         i--;
     return i;
 }
@@ -75,7 +79,7 @@ static void settle_losses(struct piece_walk *walk, size_t from) {
         const uint64_t lost =
             is_listed ? core->losses[i] : i / 2 << LOOKUP_LINE_SHIFT | i % 2 * LOOKUP_INSTRUCTION;
         const size_t last = last_of_class(walk, lost);
-        if (last != NO_LOOKUP &&
+        if (last != NO_INDEX &&
             (!is_listed || (walk->piece->placed[last] & ~(uint64_t)LOOKUP_KIND_MASK) == lost))
             mark_replays(walk, last, from);
     }
@@ -122,7 +126,7 @@ static void replay(struct piece_walk *walk) {
         piece->lookups.accesses[walk->next_lookup] == index)
         return;
     const size_t last = last_of_class(walk, class_of_access(walk, index));
-    assert(last != NO_LOOKUP); /* a dropped access repeats the last lookup of its class */
+    assert(last != NO_INDEX); /* a dropped access repeats the last lookup of its class */
     const uint64_t lookup = (piece->placed[last] & ~(uint64_t)LOOKUP_KIND_MASK) |
                             (piece->batch.infos[index] & ACCESS_WRITE);
     serve(walk, &lookup, &index, last, 1);
@@ -137,6 +141,9 @@ void piece_walk(const struct piece *piece, const struct filter *filter, struct h
     struct core *core = hierarchy_switch_core(hierarchy, &piece->batch);
     core->notes_losses = filter->rules.repeats != EVERY_REPEAT;
     core->loss_count = 0; /* the filter starts afresh for each piece */
+    for (size_t level = 0;
+         piece->batch.other_busy_cores >= CORES_IN_HOST_CACHE && level < core->level_count; level++)
+        cache_prefetch(&core->levels[level], piece->placed, piece->lookups.count);
     while (walk.next_lookup < piece->lookups.count || walk.next_replay != NO_ACCESS) {
         const size_t at = walk.next_lookup, end = end_of_run(&walk);
         if (at == end) {

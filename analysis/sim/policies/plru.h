@@ -13,6 +13,7 @@
 #pragma once
 
 #include "analysis/sim/policies/policy.h"
+#include "common/memory.h"
 #include "common/numbers.h"
 
 ALWAYS_INLINE uint64_t tree_leaves(uint64_t stride) {

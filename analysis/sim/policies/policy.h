@@ -13,7 +13,7 @@
  * A line stays in its way. State starts as all zeroes, and must serve any number of ways. */
 #pragma once
 
-#include "analysis/sim/config.h"
+#include "analysis/sim/policies/qlru_rules.h"
 #include "analysis/trace/filter.h"
 #include "common/random.h"
 
@@ -44,7 +44,7 @@ static inline uint64_t low_bits(uint64_t count) {
     return count >= 64 ? UINT64_MAX : (UINT64_C(1) << count) - 1;
 }
 
-/* For a step that a policy has no use for, and for one that it shares with another policy. */
+/* For a step that a policy has no use for. */
 #define POLICY_IGNORES(name)                                                                       \
     ALWAYS_INLINE void name(struct cache_set set, uint64_t way) {                                  \
         (void)set, (void)way;                                                                      \

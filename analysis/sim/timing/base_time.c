@@ -9,12 +9,13 @@ enum {
     WARM_ACCESSES = 512,
     SAMPLE_ACCESSES = 2048,
     /* The gaps between an instruction's executions that start a sample (see next_start). */
-    FIRST_GAP_BITS = 9,
-    LONGEST_GAP_BITS = 17,
+    FIRST_GAP_BITS = 10,
+    LONGEST_GAP_BITS = 18,
     SAMPLES_PER_AGE = 32,
     MOST_REMEMBERED = 255, /* an instruction's mean delay is over about this many executions */
     MISPREDICT_MEMORY = 64,
     SITE_BITS = 14,
+    PREFETCH_DISTANCE = 8, /* in accesses */
     /* Delays are whole numbers, so that their sum does not depend on where a batch is cut. A mean
      * needs more bits than a sum has room for. */
     MOST_DELAY = (1 << 28) - 1,
@@ -147,7 +148,7 @@ static void reach_start(struct timed_core *core, size_t number, uint64_t locatio
     if (site->next_start)
         core->sample_left = max_u64(core->sample_left, SAMPLE_ACCESSES);
     site->next_start = next_start(core, executions, location);
-    core->timers[number].left = (uint32_t)(site->next_start - executions - 1);
+    core->timers[number].left = (int32_t)(site->next_start - executions - 1);
 }
 
 static void learn(struct timed_core *core, struct site_cost *cost, uint32_t delay,
@@ -199,6 +200,7 @@ static struct timed_miss *time_each(struct base_time *self, const struct batch *
     uint32_t sum = 0;
     for (size_t i = 0; i < piece->count; i++) {
         const size_t site = site_of(self, piece, i);
+        core_model_prefetch(&core->model, piece, min_u64(i + PREFETCH_DISTANCE, piece->count - 1));
         bool missed = false;
         for (; misses < end && *misses == i; misses++)
             missed = true;
@@ -211,7 +213,7 @@ static struct timed_miss *time_each(struct base_time *self, const struct batch *
             DROPPED_DELAY_BITS;
         self->delays[i] = sum;
         core->accesses++;
-        if (!core->timers[site].left--)
+        if (--core->timers[site].left < 0)
             reach_start(core, site, batch_location(piece, i));
     }
     return out;

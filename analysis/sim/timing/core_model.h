@@ -49,6 +49,12 @@ void core_model_free(struct core_model *model);
 
 struct access_spacing access_spacing_of(const struct sim_config *config, double ticks_per_access);
 
+/* With many cores, a model has left the host's caches by its core's next turn. */
+static inline void core_model_prefetch(const struct core_model *model, const struct batch *batch,
+                                       size_t index) {
+    __builtin_prefetch(&model->stores[batch->addresses[index] / 4 % RECENT_STORES]);
+}
+
 struct access_delay core_model_follow(struct core_model *model, const struct batch *batch,
                                       size_t index, struct access_spacing spacing,
                                       bool misses_first_level);

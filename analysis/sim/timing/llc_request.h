@@ -54,7 +54,7 @@ struct llc_request {
 };
 
 /* Sizes are dealt with in groups, with one size in each lane of a vector of floats. */
-enum { MOST_GROUP_SIZES = 8, OUTCOME_MISSED = 0x8000 };
+enum { MOST_GROUP_SIZES = 8, OUTCOME_MISSED_BIT = 15, OUTCOME_MISSED = 1 << OUTCOME_MISSED_BIT };
 
 static inline size_t isa_group_sizes(enum isa isa) {
     return isa == ISA_PORTABLE ? 4 : MOST_GROUP_SIZES;

@@ -1,7 +1,7 @@
 #include "analysis/sim/walks/forms.h"
 
 static bool suits_core(struct walk_form form, const struct core *core) {
-    bool suits = (!form.level_count || form.level_count == core->level_count) &&
+    bool suits = (form.level_count == ANY_COUNT || form.level_count == core->level_count) &&
                  (!core->icache.tags || cache_has_form(&core->icache, form.first));
     for (size_t level = 0; suits && level < core->level_count; level++)
         suits = (!level || form.has_any_inclusion || core->inclusion[level] == NON_INCLUSIVE) &&
@@ -10,11 +10,8 @@ static bool suits_core(struct walk_form form, const struct core *core) {
 }
 
 static bool suits(struct walk_form form, const struct hierarchy *hierarchy) {
-    const bool is_listed = !hierarchy->llc.tags;
-    if (form.llc == LISTED_LLC && !is_listed)
-        return false;
-    if (form.llc == INCLUSIVE_LLC && (is_listed || hierarchy->llc_inclusion != INCLUSIVE ||
-                                      !cache_has_form(&hierarchy->llc, form.last)))
+    if (hierarchy->llc.tags &&
+        (form.is_always_listed || !cache_has_form(&hierarchy->llc, form.last)))
         return false;
     for (size_t i = 0; i < hierarchy->core_count; i++) {
         if (!suits_core(form, &hierarchy->cores[i]))

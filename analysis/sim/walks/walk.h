@@ -8,7 +8,7 @@
 
 static const struct walk_form form = WALK_FORM;
 
-struct walk {
+struct walker {
     struct hierarchy *hierarchy;
     struct core *core;
     struct hierarchy_notes notes;
@@ -17,29 +17,26 @@ struct walk {
 };
 
 ALWAYS_INLINE size_t level_count(const struct core *core) {
-    return form.level_count ? form.level_count : core->level_count;
+    return form.level_count == ANY_COUNT ? core->level_count : form.level_count;
 }
 
 ALWAYS_INLINE uint64_t instruction_mark(const struct core *core) {
     return core->icache.tags ? LOOKUP_INSTRUCTION : 0;
 }
 
-ALWAYS_INLINE bool level_is(const struct walk *walk, size_t level, enum inclusion inclusion) {
+ALWAYS_INLINE bool level_is(const struct walker *walk, size_t level, enum inclusion inclusion) {
     return form.has_any_inclusion && walk->core->inclusion[level] == inclusion;
 }
 
-ALWAYS_INLINE bool llc_is(const struct walk *walk, enum inclusion inclusion) {
-    if (form.llc == INCLUSIVE_LLC)
-        return inclusion == INCLUSIVE;
-    return !(form.llc == LISTED_LLC && inclusion == INCLUSIVE) &&
-           walk->hierarchy->llc_inclusion == inclusion;
+ALWAYS_INLINE bool llc_is(const struct walker *walk, enum inclusion inclusion) {
+    return walk->hierarchy->llc_inclusion == inclusion;
 }
 
-ALWAYS_INLINE bool is_listed(const struct walk *walk) {
-    return form.llc == ANY_LLC ? !walk->hierarchy->llc.tags : form.llc == LISTED_LLC;
+ALWAYS_INLINE bool is_listed(const struct walker *walk) {
+    return form.is_always_listed || !walk->hierarchy->llc.tags;
 }
 
-ALWAYS_INLINE void add_to_list(const struct walk *walk, uint64_t line, uint64_t kind,
+ALWAYS_INLINE void add_to_list(const struct walker *walk, uint64_t line, uint64_t kind,
                                uint32_t flag_number) {
     struct llc_list *list = walk->hierarchy->list;
     if (llc_is(walk, EXCLUSIVE))
@@ -86,9 +83,9 @@ static uint64_t remove_everywhere(struct hierarchy *hierarchy, uint64_t line) {
 }
 
 /* Fills a simulated last level, and deals with its victim. */
-static void fill_llc(struct hierarchy *hierarchy, struct core *core, struct cache_search search,
+static void fill_llc(struct hierarchy *hierarchy, struct core *core, uint64_t line,
                      uint64_t dirty) {
-    search.form = form.last;
+    struct cache_search search = cache_begin_search(&hierarchy->llc, form.last, line);
     uint64_t victim = cache_fill(&hierarchy->llc, &search, dirty);
     if (victim && hierarchy->llc_inclusion == INCLUSIVE)
         victim |= remove_everywhere(hierarchy, victim >> TAG_LINE_SHIFT);
@@ -96,7 +93,7 @@ static void fill_llc(struct hierarchy *hierarchy, struct core *core, struct cach
 }
 
 /* Gives the last level a line from above. If `fills`, the level is exclusive and takes it in. */
-ALWAYS_INLINE void send_to_llc(const struct walk *walk, uint64_t line, uint64_t dirty, bool fills,
+ALWAYS_INLINE void send_to_llc(const struct walker *walk, uint64_t line, uint64_t dirty, bool fills,
                                uint32_t flag_number) {
     struct cache *llc = &walk->hierarchy->llc;
     if (is_listed(walk)) {
@@ -105,16 +102,16 @@ ALWAYS_INLINE void send_to_llc(const struct walk *walk, uint64_t line, uint64_t 
     }
     struct cache_search search = cache_find_in(llc, form.last, line);
     if (search.found)
-        llc->is_dirty[tag_index(llc, search)] |= dirty & TAG_DIRTY;
+        cache_mark(llc, search, dirty);
     else if (fills)
-        fill_llc(walk->hierarchy, walk->core, search, dirty);
+        fill_llc(walk->hierarchy, walk->core, search.line, dirty);
     else
         walk->core->counts.writebacks++;
 }
 
 /* Sends down the line that a private level has evicted; `victim` is its tag, or 0 for none. An
  * exclusive level that takes the line in may evict another in turn. */
-ALWAYS_INLINE void evict(const struct walk *walk, size_t level, uint64_t victim,
+ALWAYS_INLINE void evict(const struct walker *walk, size_t level, uint64_t victim,
                          uint32_t flag_number) {
     struct core *core = walk->core;
     const size_t count = level_count(core);
@@ -137,7 +134,7 @@ ALWAYS_INLINE void evict(const struct walk *walk, size_t level, uint64_t victim,
         struct cache *cache = &core->levels[level];
         struct cache_search search = cache_find_in(cache, form.middle, victim >> TAG_LINE_SHIFT);
         if (search.found) {
-            cache->is_dirty[tag_index(cache, search)] = true;
+            cache_mark(cache, search, TAG_DIRTY);
             return;
         }
     }
@@ -153,7 +150,7 @@ static bool is_held_above(const struct core *core, uint64_t line) {
            (core->icache.tags && cache_find_in(&core->icache, form.first, line).found);
 }
 
-ALWAYS_INLINE void prefetch(const struct walk *walk, uint64_t requested) {
+ALWAYS_INLINE void prefetch(const struct walker *walk, uint64_t requested) {
     uint64_t lines[PREFETCH_DEPTH];
     size_t count = prefetcher_observe(&walk->core->prefetcher, requested, lines);
 #pragma GCC unroll 1
@@ -167,11 +164,11 @@ ALWAYS_INLINE void prefetch(const struct walk *walk, uint64_t requested) {
         struct cache_search search = cache_find_in(&walk->hierarchy->llc, form.last, lines[i]);
         walk->core->counts.fetches += !search.found;
         if (!search.found)
-            fill_llc(walk->hierarchy, walk->core, search, 0);
+            fill_llc(walk->hierarchy, walk->core, search.line, 0);
     }
 }
 
-ALWAYS_INLINE void add_llc_note(struct walk *walk, size_t index, bool was_served, bool missed) {
+ALWAYS_INLINE void add_llc_note(struct walker *walk, size_t index, bool was_served, bool missed) {
     const struct sim_counts *counts = &walk->core->counts;
     if (walk->notes.llc)
         *walk->notes.llc++ = (struct llc_note){
@@ -188,7 +185,7 @@ struct llc_answer {
     uint64_t dirty;          /* TAG_DIRTY if it came dirty out of an exclusive level */
 };
 
-ALWAYS_INLINE struct llc_answer ask_llc(const struct walk *walk, uint64_t line, uint64_t dirty) {
+ALWAYS_INLINE struct llc_answer ask_llc(const struct walker *walk, uint64_t line, uint64_t dirty) {
     struct core *core = walk->core;
     struct cache *llc = &walk->hierarchy->llc;
     struct llc_answer answer = {0};
@@ -210,13 +207,13 @@ ALWAYS_INLINE struct llc_answer ask_llc(const struct walk *walk, uint64_t line, 
     else if (search.found)
         cache_hit(llc, search, dirty);
     else
-        fill_llc(walk->hierarchy, walk->core, search, dirty);
+        fill_llc(walk->hierarchy, walk->core, search.line, dirty);
     return answer;
 }
 
 /* Fills a private level, and sends its victim down. `is_from_llc` says that the last item of the
  * list, if there is one, is this line's read. */
-ALWAYS_INLINE void fill_level(const struct walk *walk, struct cache *cache, size_t level,
+ALWAYS_INLINE void fill_level(const struct walker *walk, struct cache *cache, size_t level,
                               struct cache_search search, uint64_t dirty, bool is_from_llc) {
     struct core *core = walk->core;
     uint64_t victim = cache_fill(cache, &search, dirty);
@@ -236,18 +233,20 @@ ALWAYS_INLINE void fill_level(const struct walk *walk, struct cache *cache, size
 }
 
 /* An access misses a level at most once, however many lines it covers, and a prefetch never does.
- * `depth` is the number of levels that this lookup has missed. */
-ALWAYS_INLINE void count_misses(struct walk *walk, const uint64_t *lookups, size_t index,
+ * `depth` is the number of private levels that this lookup has missed. */
+ALWAYS_INLINE void count_misses(struct walker *walk, const uint64_t *lookups, size_t index,
                                 size_t depth) {
     struct core *core = walk->core;
     const uint64_t lookup = lookups[index];
-    size_t first = index;
-    while (__builtin_expect(lookup_continues(lookups[first]), 0))
-        first--;
-    const size_t before = walk->last_miss >= first ? walk->access_depth : 0;
-    const bool counts = !(lookup & LOOKUP_HINT);
-    for (size_t level = 0; level < level_count(core) + !is_listed(walk); level++)
-        core->counts.missed[level] += counts & (before <= level) & (level < depth);
+    size_t before = 0;
+    if (__builtin_expect((lookup & (LOOKUP_HINT | LOOKUP_CONTINUES)) != 0, 0)) {
+        size_t first = index;
+        while (lookup_continues(lookups[first]))
+            first--;
+        before = lookup & LOOKUP_HINT ? depth : walk->last_miss >= first ? walk->access_depth : 0;
+    }
+    for (size_t level = before; level < depth; level++)
+        core->counts.missed[level]++;
     if (core->icache.tags)
         core->counts.icache_misses += (lookup & LOOKUP_INSTRUCTION) && !before;
     walk->last_miss = index;
@@ -255,35 +254,39 @@ ALWAYS_INLINE void count_misses(struct walk *walk, const uint64_t *lookups, size
 }
 
 /* Serves a lookup that has missed `first`, the core's first level or its instruction cache. */
-ALWAYS_INLINE void serve_miss(struct walk *walk, const uint64_t *lookups, size_t index,
+ALWAYS_INLINE void serve_miss(struct walker *walk, const uint64_t *lookups, size_t index,
                               struct cache *first, struct cache_search first_search) {
     struct core *core = walk->core;
     const size_t count = level_count(core);
-    struct cache_search searches[MAX_LEVELS - 1];
+    const uint64_t line = first_search.line;
     struct llc_answer answer = {0};
     size_t level = count ? 1 : 0;
     if (walk->notes.first_level_misses)
         *walk->notes.first_level_misses++ = (uint32_t)index;
     for (; level < count; level++) {
-        searches[level] = cache_find_in(&core->levels[level], form.middle, first_search.line);
-        if (searches[level].found)
-            break;
+        struct cache *cache = &core->levels[level];
+        const struct cache_search search = cache_find_in(cache, form.middle, line);
+        if (!search.found)
+            continue;
+        if (level_is(walk, level, EXCLUSIVE))
+            answer.dirty = cache_remove(cache, search) & TAG_DIRTY;
+        else
+            cache_hit(cache, search, 0);
+        break;
     }
+    count_misses(walk, lookups, index, level);
     if (level == count) {
-        answer = ask_llc(walk, first_search.line, count ? 0 : lookups[index] & LOOKUP_DIRTY);
+        answer = ask_llc(walk, line, count ? 0 : lookups[index] & LOOKUP_DIRTY);
         add_llc_note(walk, index, answer.was_served, answer.missed);
-    } else if (level_is(walk, level, EXCLUSIVE)) {
-        answer.dirty = cache_remove(&core->levels[level], searches[level]) & TAG_DIRTY;
-    } else {
-        cache_hit(&core->levels[level], searches[level], 0);
+        if (answer.missed && walk->access_depth == count && !(lookups[index] & LOOKUP_HINT))
+            core->counts.missed[walk->access_depth++]++;
     }
-    count_misses(walk, lookups, index, level + answer.missed);
     /* The first level to be filled takes over the dirt of a line that has left an exclusive one. */
     while (level > 1) {
         if (level_is(walk, --level, EXCLUSIVE))
             continue;
-        searches[level].form = form.middle;
-        fill_level(walk, &core->levels[level], level, searches[level], answer.dirty,
+        struct cache *cache = &core->levels[level];
+        fill_level(walk, cache, level, cache_begin_search(cache, form.middle, line), answer.dirty,
                    answer.was_served);
         answer.dirty = 0;
     }
@@ -293,7 +296,7 @@ ALWAYS_INLINE void serve_miss(struct walk *walk, const uint64_t *lookups, size_t
 }
 
 /* For a flush or a streaming store. */
-ALWAYS_INLINE void serve_removal(struct walk *walk, uint64_t lookup, size_t index) {
+ALWAYS_INLINE void serve_removal(struct walker *walk, uint64_t lookup, size_t index) {
     struct hierarchy *hierarchy = walk->hierarchy;
     const uint64_t line = lookup_line(lookup);
     uint32_t flag_number = CLEAN_FLAG;
@@ -324,6 +327,7 @@ ALWAYS_INLINE void serve_removal(struct walk *walk, uint64_t lookup, size_t inde
 ALWAYS_INLINE size_t serve_hits(struct core *core, const uint64_t *lookups, size_t i, size_t count,
                                 bool is_alone) {
     const uint64_t mark = is_alone ? 0 : instruction_mark(core);
+    struct coherence *coherence = is_alone ? NULL : core->coherence;
     for (; i < count && !(lookups[i] & LOOKUP_HINT); i++) {
         const uint64_t lookup = lookups[i], line = lookup_line(lookup & ~mark);
         struct cache *first = lookup & mark ? &core->icache : &core->levels[0];
@@ -331,14 +335,14 @@ ALWAYS_INLINE size_t serve_hits(struct core *core, const uint64_t *lookups, size
         if (!search.found)
             break;
         cache_hit(first, search, lookup & LOOKUP_DIRTY);
-        if (!is_alone && core->coherence)
-            coherence_access(core->coherence, core->number, line, lookup & LOOKUP_DIRTY);
+        if (coherence)
+            coherence_access(coherence, core->number, line, lookup & LOOKUP_DIRTY);
     }
     return i;
 }
 
 /* For a hint, or a lookup that serve_hits has found to miss. */
-ALWAYS_INLINE void serve_other(struct walk *walk, const uint64_t *lookups, size_t index) {
+ALWAYS_INLINE void serve_other(struct walker *walk, const uint64_t *lookups, size_t index) {
     struct core *core = walk->core;
     const uint64_t lookup = lookups[index], mark = instruction_mark(core),
                    line = lookup_line(lookup & ~mark);
@@ -362,7 +366,7 @@ ALWAYS_INLINE void serve_other(struct walk *walk, const uint64_t *lookups, size_
 
 size_t WALK_NAME(struct hierarchy *hierarchy, struct core *core, const uint64_t *lookups,
                  size_t count, struct hierarchy_notes *notes) {
-    struct walk walk = {hierarchy, core, notes ? *notes : (struct hierarchy_notes){0}, 0, 0};
+    struct walker walk = {hierarchy, core, notes ? *notes : (struct hierarchy_notes){0}, 0, 0};
     const bool is_alone = !core->coherence && !core->icache.tags;
     size_t i = 0;
     while (i < count) {
