@@ -59,6 +59,15 @@ static void each_schedule_gives_the_scripted_time_per_unit_without_counters(void
     }
 }
 
+static void one_run_a_size_is_too_few_for_a_time_although_there_is_a_cpi(void **state) {
+    struct scripted machine = scripted_machine();
+    struct control_settings settings = by_work();
+    settings.rules.schedule = SCHEDULE_FIXED;
+    settings.rules.weighted = false;
+    drive(*state, &machine, settings);
+    slowdown_at(state, 0, STATUS_PARTIAL, "under 5");
+}
+
 static double loses_what_exceeds_2m(const struct scripted *self) {
     return self->pirate_bytes > 2 * MIB ? 1 - 2.0 * MIB / (double)self->pirate_bytes : 0;
 }
@@ -273,7 +282,8 @@ static void the_validation_by_pressure_fails_on_each_of_its_three_checks(void **
 }
 
 int main(void) {
-    return RUN_TESTS(RUN(a_delay_goes_on_while_disabled),
+    return RUN_TESTS(RUN(one_run_a_size_is_too_few_for_a_time_although_there_is_a_cpi),
+                     RUN(a_delay_goes_on_while_disabled),
                      RUN(each_schedule_gives_the_scripted_time_per_unit_without_counters),
                      RUN(lost_lines_reject_a_cache_size_but_no_pressure),
                      RUN(with_counters_and_no_unit_the_pressure_goes_by_the_cpi),

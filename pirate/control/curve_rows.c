@@ -215,7 +215,8 @@ static bool set_paired_slowdown(struct size_view view) {
     const struct ratio_sum *pairs = &view.tally->pairing.pairs;
     struct row *row = view.row;
     /* A CPI does not drift with the machine's speed as a time does, so one whole run will do. */
-    bool needs_rounds = view.tally->sampling != MEASURED_WHOLE || isnan(row->values[METRIC_CPI]);
+    bool needs_rounds = view.tally->sampling != MEASURED_WHOLE || view.rules->counts_work ||
+                        isnan(row->values[METRIC_CPI]);
     row->values[METRIC_SLOWDOWN] = ratio(pairs->top, pairs->bottom);
     row->ci95[METRIC_SLOWDOWN] =
         view.tally == view.reference ? (double)NAN : pairing_ci95(&view.tally->pairing);
