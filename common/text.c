@@ -25,6 +25,16 @@ void text_append(char *buffer, size_t capacity, const char *separator, const cha
     va_end(arguments);
 }
 
+void note_append(char *notes, size_t capacity, const char *format, ...) {
+    char note[1024];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(note, sizeof note, format, arguments);
+    va_end(arguments);
+    if (!strstr(notes, note))
+        text_append(notes, capacity, "; ", "%s", note);
+}
+
 char *text_trim(char *text) {
     while (isspace((unsigned char)*text))
         text++;

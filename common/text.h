@@ -12,10 +12,13 @@ void text_format(char *buffer, size_t capacity, const char *format, ...) PRINTF_
 void text_append(char *buffer, size_t capacity, const char *separator, const char *format, ...)
     PRINTF_LIKE(4);
 
-/* For buffers that are arrays, whose capacity sizeof gives. note_add appends to a list of notes
- * that are separated by "; ". */
+/* Appends to a list of notes that are separated by "; ", unless the note is empty or in the list.
+ */
+void note_append(char *notes, size_t capacity, const char *format, ...) PRINTF_LIKE(3);
+
+/* For buffers that are arrays, whose capacity sizeof gives. */
 #define text_set(array, ...) text_format(array, sizeof(array), __VA_ARGS__)
-#define note_add(array, ...) text_append(array, sizeof(array), "; ", __VA_ARGS__)
+#define note_add(array, ...) note_append(array, sizeof(array), __VA_ARGS__)
 
 /* FNV-1a. Start from TEXT_HASH_START, or from the hash of the texts before. */
 #define TEXT_HASH_START UINT64_C(0xcbf29ce484222325)

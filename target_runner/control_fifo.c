@@ -65,9 +65,9 @@ enum fifo_command control_fifo_next(struct control_fifo *fifo) {
 }
 
 void control_fifo_close(struct control_fifo *fifo, char *flaw, size_t capacity) {
-    if (fifo->unknown[0] && !strstr(flaw, "--control"))
-        text_append(flaw, capacity, "; ",
-                    "--control got \"%s\", and knows only enable, disable and stop", fifo->unknown);
+    if (fifo->unknown[0])
+        note_append(flaw, capacity, "--control got \"%s\", and knows only enable, disable and stop",
+                    fifo->unknown);
     if (fifo->is_open)
         close(fifo->fd);
     *fifo = (struct control_fifo){0};

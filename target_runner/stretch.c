@@ -164,7 +164,7 @@ bool code_point_check_function(const struct code_point *point, struct region_fun
 
 void stretch_note_missed_stop(const struct stretch *stretch, char *flaw, size_t capacity) {
     if (stretch->stop.name)
-        text_append(flaw, capacity, "; ",
+        note_append(flaw, capacity,
                     "the Target never reached --stop-at %s%s, so it was measured to its end; the "
                     "function may have been inlined",
                     stretch->stop.name, stretch->start.name ? " after the start" : "");
@@ -173,18 +173,18 @@ void stretch_note_missed_stop(const struct stretch *stretch, char *flaw, size_t 
 void stretch_note_missed_calls(const struct stretch *stretch, char *flaw, size_t capacity) {
     const struct region_function *function = &stretch->region_function;
     if (function->twin[0])
-        text_append(
-            flaw, capacity, "; ",
+        note_append(
+            flaw, capacity,
             "--region %s has the same address as %s, whose calls are counted too; build with "
             "-fno-ipa-icf, and link without --icf",
             stretch->region.name, function->twin);
     if (function->may_be_inlined && !function->is_also_inlined)
-        text_append(flaw, capacity, "; ",
+        note_append(flaw, capacity,
                     "the .dwo or .dwp files of %s were not found, so it is not known whether calls "
                     "of --region %s were inlined",
                     basename(stretch->region.file.text), stretch->region.name);
     if (function->is_also_inlined)
-        text_append(flaw, capacity, "; ",
+        note_append(flaw, capacity,
                     "some calls of --region %s were inlined, and may be left out; mark it noinline",
                     stretch->region.name);
 }

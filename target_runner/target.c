@@ -33,9 +33,9 @@ bool launch_check(const struct launch *launch, uint64_t runs, struct error *erro
 void launch_note_cut(const struct launch *launch, struct ending ending, char *flaw,
                      size_t capacity) {
     if (launch_is_interrupted(launch))
-        text_append(flaw, capacity, "; ", "the run was interrupted");
+        note_append(flaw, capacity, "the run was interrupted");
     else if (ending.signal)
-        text_append(flaw, capacity, "; ", "the Target was killed (%s)", strsignal(ending.signal));
+        note_append(flaw, capacity, "the Target was killed (%s)", strsignal(ending.signal));
 }
 
 static bool redirect(const char *path, int flags, int to) {

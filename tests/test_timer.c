@@ -86,10 +86,21 @@ static void whole_runs_that_a_duration_ends_are_partial(void **state) {
     assert_null(strstr(cell_text(TABLE, 1, "note").text, "--duration"));
 }
 
+static void parts_that_control_ends_are_doubted_without_work(void **state) {
+    (void)state;
+    shell_ok("rm -f fifo; mkfifo fifo");
+    shell_ok(TIMER "--repeat 1 --control fifo -- sh -c 'echo enable >fifo; sleep 0.1; echo disable "
+                   ">fifo; sleep 0.05'");
+    assert_contains(cell_text(TABLE, 1, "note").text, "--control ended the parts");
+    shell_ok(TIMER "--repeat 1 --control fifo -- sh -c 'echo enable >fifo; sleep 0.1'");
+    assert_null(strstr(cell_text(TABLE, 1, "note").text, "--control"));
+}
+
 int main(void) {
     if (sysconf(_SC_NPROCESSORS_ONLN) < 2)
         return EXIT_SKIPPED;
-    return RUN_TESTS(TEST(whole_runs_that_a_duration_ends_are_partial),
+    return RUN_TESTS(TEST(parts_that_control_ends_are_doubted_without_work),
+                     TEST(whole_runs_that_a_duration_ends_are_partial),
                      TEST(work_that_cannot_be_counted_whole_is_pointed_out),
                      TEST(stop_starts_no_further_run),
                      TEST(an_attached_server_is_measured_with_its_threads_and_children),

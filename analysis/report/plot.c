@@ -289,10 +289,8 @@ static void write_timeline(const struct subject *subject, FILE *script) {
          * sizes. The odd factor makes the step uneven. */
         owed += MOST_TIMELINE_POINTS * 0.9871 / (double)intervals->list.count;
         if (owed >= 1)
-            fprintf(
-                script, "%.6f,%.0f,%d\n", end_s - (double)interval->wall_ns / 2e9,
-                (double)(curve->is_by_pressure ? interval->pirate_bytes : interval->cache_bytes),
-                (int)interval->verdict);
+            fprintf(script, "%.6f,%.0f,%d\n", end_s - (double)interval->wall_ns / 2e9,
+                    (double)interval_size(interval, curve->is_by_pressure), (int)interval->verdict);
         owed -= floor(owed);
     }
     fputs("END\nunset output\nreset\n", script);

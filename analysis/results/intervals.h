@@ -40,6 +40,11 @@ struct interval {
     uint64_t short_of_work; /* it did not get the work that it waited for; unknown without --work */
 };
 
+/* The size of the row that an interval belongs to. */
+static inline uint64_t interval_size(const struct interval *interval, bool is_by_pressure) {
+    return is_by_pressure ? interval->pirate_bytes : interval->cache_bytes;
+}
+
 struct intervals {
     ARRAY(struct interval) list;
     struct map reasons; /* by hash: a copy of the text. Millions of intervals share a few. */

@@ -151,11 +151,6 @@ static bool start_program(struct job *job, struct job_input *input, struct error
     return input->stream != NULL;
 }
 
-static void note_flaw(struct job *job, const char *flaw) {
-    if (*flaw && !strstr(job->flaw, flaw))
-        note_add(job->flaw, "%s", flaw);
-}
-
 static bool load_profile(struct job *job, struct input *file, struct profile *profile,
                          struct error *error) {
     if (!profile)
@@ -173,7 +168,7 @@ static bool load_profile(struct job *job, struct input *file, struct profile *pr
                           "--%s cannot change a profile, so %s counts what it was recorded with",
                           option_spec(fixed[i])->name, file->name);
     }
-    note_flaw(job, profile->flaw);
+    note_add(job->flaw, "%s", profile->flaw);
     return true;
 }
 
@@ -224,13 +219,13 @@ void job_close(struct job *job, struct job_input *input) {
         input->argv && input->stream->ended ? tracer_outcome(input->stream) : NULL;
     if (input->argv && !outcome)
         tracer_kill(input->stream);
-    note_flaw(job, input->stream->flaw);
+    note_add(job->flaw, "%s", input->stream->flaw);
     if (outcome && input->is_repeat && ending_status(outcome->ending) != input->first_status)
-        note_flaw(job, "a program ended with another status when it was started again");
+        note_add(job->flaw, "a program ended with another status when it was started again");
     if (outcome && !input->is_repeat)
         input->first_status = ending_status(outcome->ending);
     if (outcome && !outcome->started)
-        note_flaw(job, "the program never reached the stretch to measure");
+        note_add(job->flaw, "the program never reached the stretch to measure");
     if (outcome && outcome->ending.exit_code && !input->is_repeat)
         print_message(ANALYZE, "%s exited with status %d", input->argv[0],
                       outcome->ending.exit_code);

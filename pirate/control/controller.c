@@ -43,10 +43,11 @@ static bool withdraw_pirate(struct controller *controller) {
                        visit_span(controller), &(struct warmth){0});
 }
 
-/* A simulated machine's work is counted in too few steps to watch. */
-static bool check_work(struct controller *controller) {
-    return !controller->settings->rules.counts_work || controller->knows_work ||
-           !controller->stepper.machine->shortest_interval_ns || work_survey(controller);
+/* Whether it is yet to be seen that the unit of work moves. A simulated machine's work is counted
+ * in too few steps to watch. */
+static bool must_survey_work(const struct controller *controller) {
+    return controller->settings->rules.counts_work && !controller->knows_work &&
+           controller->stepper.machine->shortest_interval_ns;
 }
 
 /* Visits the `count` sizes that leave the Target the least cache, in falling order of that. */
@@ -109,13 +110,12 @@ static bool pause_between_rounds(struct controller *controller, struct span roun
 static bool prepare_round(struct controller *controller) {
     struct stepper *stepper = &controller->stepper;
     bool lacks_sharing = !controller->shared && stepper->machine->nap,
-         lacks_work = controller->settings->rules.counts_work && !controller->knows_work &&
-                      stepper->machine->shortest_interval_ns;
+         lacks_work = must_survey_work(controller);
     if (!lacks_sharing && !lacks_work)
         return true;
     step_set_array(stepper, 0, 1);
     stepper->cache_bytes = 0;
-    return check_work(controller) && (!lacks_work || visit_test_sharing(controller)) &&
+    return (!lacks_work || (work_survey(controller) && visit_test_sharing(controller))) &&
            visit_await_sharing(controller);
 }
 
@@ -166,7 +166,7 @@ static bool run_fixed(struct controller *controller, size_t index, bool keeps_th
                       struct warmth warmth) {
     struct stepper *stepper = &controller->stepper;
     for (; !step_is_over(stepper); warmth = (struct warmth){0}) {
-        if (!check_work(controller))
+        if (must_survey_work(controller) && !work_survey(controller))
             return false;
         /* The intervals cover the whole run here, so they need not be short. */
         struct span span = visit_span(controller);
@@ -205,10 +205,12 @@ static bool run_whole(struct controller *controller) {
             return false;
         shared &= controller->shared;
     }
-    if (step_has_ended(stepper) && !stepper->machine->over &&
-        !strstr(stepper->machine->flaw, "--duration"))
+    if (step_has_ended(stepper) && !stepper->machine->over)
         note_add(stepper->machine->flaw, "--duration ended the runs, so they took the same time "
                                          "whatever their speed; count --work");
+    if (stepper->machine->is_disabled)
+        note_add(stepper->machine->flaw, "--control ended the parts that were timed, and nothing "
+                                         "shows that each held the same work; count --work");
     struct interval interval;
     step_describe(stepper, &before, &interval);
     interval.suspended |= stepper->settings->interrupted && *stepper->settings->interrupted;

@@ -41,11 +41,6 @@ static inline bool rules_pair_sizes(const struct rules *rules) {
     return rules->by_pressure || rules->counts_work;
 }
 
-/* The size of the row that an interval belongs to. */
-static inline uint64_t interval_size(const struct rules *rules, const struct interval *interval) {
-    return rules->by_pressure ? interval->pirate_bytes : interval->cache_bytes;
-}
-
 /* The CPU time per unit of work, or without --work the CPI. */
 static inline double interval_cost(const struct rules *rules, const struct interval *interval) {
     return rules->counts_work

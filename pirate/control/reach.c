@@ -91,13 +91,13 @@ struct reach reach_assumed(uint64_t llc_bytes, enum inclusion inclusion) {
 
 void reach_note_flaw(const struct reach *reach, uint64_t llc_bytes, char *flaw, size_t capacity) {
     if (reach->others_bytes)
-        text_append(flaw, capacity, "; ",
+        note_append(flaw, capacity,
                     "other work holds about %.0f%% of the LLC, so the Target has less cache than "
                     "each size says",
                     100 * count_ratio(reach->others_bytes, llc_bytes));
     else if (reach->bytes < llc_bytes / 2)
-        text_append(
-            flaw, capacity, "; ",
+        note_append(
+            flaw, capacity,
             "the Pirate can hold only %s of the %s LLC, so other work may hold the rest and "
             "every size may be overstated",
             format_bytes(reach->bytes).text, format_bytes(llc_bytes).text);

@@ -33,9 +33,9 @@ struct tallying {
 
 /* The row's index, or the number of rows for an interval of no row's size. */
 static size_t row_of(const struct curve *curve, const struct interval *interval) {
+    uint64_t bytes = interval_size(interval, curve->is_by_pressure);
     const struct row *row =
-        bsearch(curve->is_by_pressure ? &interval->pirate_bytes : &interval->cache_bytes,
-                curve->rows.items, curve->rows.count, sizeof *row, compare_u64);
+        bsearch(&bytes, curve->rows.items, curve->rows.count, sizeof *row, compare_u64);
     return row ? (size_t)(row - curve->rows.items) : curve->rows.count;
 }
 

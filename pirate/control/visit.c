@@ -102,7 +102,7 @@ bool visit_record(struct controller *controller, struct interval *interval, bool
         controller->observer, "run %" PRIu64 " of %s%" PRIu64 ", round %" PRIu64 ", %s: %s",
         interval->run, controller->settings->rules.repeats_until_ok ? "at most " : "",
         control_run_count(controller->settings) + controller->added_runs, interval->round,
-        format_bytes(interval_size(&controller->settings->rules, interval)).text,
+        format_bytes(interval_size(interval, controller->settings->rules.by_pressure)).text,
         interval->verdict == VERDICT_KEPT ? "kept" : interval->reason);
     return true;
 }

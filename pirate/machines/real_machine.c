@@ -237,7 +237,7 @@ static bool look_at_target(struct real_machine *self, uint64_t now) {
     if (!machine->over && now >= self->next_check_ns) {
         machine->over = target_is_gone(self);
         if (machine->over && !self->target.ending.signal &&
-            !launch_is_interrupted(self->setup.launch) && !strstr(machine->flaw, "--stop-at"))
+            !launch_is_interrupted(self->setup.launch))
             stretch_note_missed_stop(self->setup.stretch, machine->flaw, sizeof machine->flaw);
         self->next_check_ns = now + (self->setup.pid ? ATTACHED_CHECK_NS : 0);
     }

@@ -19,15 +19,15 @@ bool work_meter_open(struct work_meter *meter, const struct work_unit *unit,
 
 void work_meter_close(struct work_meter *meter, char *flaw, size_t capacity) {
     double unseen_ns = meter->last.unseen_ns - meter->first.unseen_ns;
-    if (meter->calls.late_tasks > FEW_LATE_TASKS && !strstr(flaw, "first calls"))
-        text_append(flaw, capacity, "; ",
+    if (meter->calls.late_tasks > FEW_LATE_TASKS)
+        note_append(flaw, capacity,
                     "the Target keeps starting threads or programs whose first calls are missed; "
                     "count another unit");
     if (meter->unit && meter->unit->kind < IO_UNITS && meter->usage.departed.cpu_ns &&
-        !strstr(flaw, "reap") &&
+
         unseen_ns > LEAST_UNSEEN_NS +
                         MOST_UNSEEN_SHARE * (meter->last.counted_ns - meter->first.counted_ns))
-        text_append(flaw, capacity, "; ",
+        note_append(flaw, capacity,
                     "the Target has short-lived children that it does not reap, and whose I/O the "
                     "kernel forgets; count a function, or file:PATH");
     call_counter_close(&meter->calls);

@@ -121,22 +121,21 @@ void measurement_record_threads(struct measurement *measurement,
 
 void explain_no_start(const struct request *request, char *flaw, size_t capacity) {
     if (request->stretch.region.name)
-        text_append(flaw, capacity, "; ", "the Target never called --region %s%s",
+        note_append(flaw, capacity, "the Target never called --region %s%s",
                     request->stretch.region.name,
                     request->stretch.start.name || request->stretch.delay_ns ||
                             request->stretch.control_path
                         ? " in the part of its run that is measured"
                         : "");
     else if (request->stretch.start.name)
-        text_append(flaw, capacity, "; ", "the Target never reached --start-at %s%s",
+        note_append(flaw, capacity, "the Target never reached --start-at %s%s",
                     request->stretch.start.name,
                     request->stretch.delay_ns ? ", or ended within --delay of it" : "");
     else if (request->stretch.control_path)
-        text_append(flaw, capacity, "; ",
-                    "the Target did nothing after an \"enable\" in --control %s",
+        note_append(flaw, capacity, "the Target did nothing after an \"enable\" in --control %s",
                     request->stretch.control_path);
     else if (request->stretch.delay_ns)
-        text_append(flaw, capacity, "; ", "the Target ended within --delay");
+        note_append(flaw, capacity, "the Target ended within --delay");
 }
 
 /* A failure here loses only the model's column. */

@@ -182,9 +182,9 @@ static bool has_kept_interval(const struct intervals *intervals) {
 /* Waiting leaves no intervals, so the rows would not show why they are empty. */
 static void note_waiting(const struct control_outcome *outcome, char *flaw, size_t capacity) {
     if (outcome->work_problem[0] && !strstr(flaw, outcome->work_problem))
-        text_append(flaw, capacity, "; ", "%s", outcome->work_problem);
+        note_append(flaw, capacity, "%s", outcome->work_problem);
     else if (outcome->sound_tests < outcome->sharing_tests / 2)
-        text_append(flaw, capacity, "; ",
+        note_append(flaw, capacity,
                     "there were no sound rounds: the Pirate's and the Target's CPUs were two cores "
                     "of one LLC in only %" PRIu64 " of %" PRIu64 " tests",
                     outcome->sound_tests, outcome->sharing_tests);

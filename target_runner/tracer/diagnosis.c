@@ -50,11 +50,6 @@ bool diagnose_program(const char *name, struct error *error) {
            fail_within(error, "%s", name);
 }
 
-static void note_once(char *notes, size_t capacity, const char *note) {
-    if (*note && !strstr(notes, note))
-        text_append(notes, capacity, "; ", "%s", note);
-}
-
 /* Sanitizers need terabytes of addresses. Their runtime is in the program or in a library. */
 static bool has_sanitizer(const struct traced_process *process, const struct modules *modules,
                           struct map *plain_modules) {
@@ -122,25 +117,26 @@ void diagnose_process(const struct traced_process *process, struct stream *strea
                  "build it without -fsanitize");
     else if (!find_cause(process, log, note, sizeof note) && was_killed)
         text_set(note, "a traced process was killed, which cut its stream short");
-    note_once(stream->flaw, sizeof stream->flaw, note);
+    note_add(stream->flaw, "%s", note);
     if (strstr(log, "setuid"))
-        note_once(stream->flaw, sizeof stream->flaw,
-                  "Valgrind cannot run a setuid program that the Target started; measure the "
-                  "program behind it directly, or use --backend pmu");
+        note_add(stream->flaw,
+                 "Valgrind cannot run a setuid program that the Target started; measure the "
+                 "program behind it directly, or use --backend pmu");
     if (channel->region_was_lost)
-        note_once(stream->flaw, sizeof stream->flaw,
-                  "some of the work of --region was left out, since its function went on after a "
-                  "switch of stacks that could not be followed; use --start-at and --stop-at");
+        note_add(stream->flaw,
+                 "some of the work of --region was left out, since its function went on after a "
+                 "switch of stacks that could not be followed; use --start-at and --stop-at");
     if (channel->exec_in_region)
-        note_once(stream->flaw, sizeof stream->flaw,
-                  "--region started another program, whose work is left out; use --start-at and "
-                  "--stop-at");
+        note_add(stream->flaw,
+                 "--region started another program, whose work is left out; use --start-at and "
+                 "--stop-at");
     if (channel->lost_child)
-        note_once(stream->flaw, sizeof stream->flaw, "a child process could not be traced");
+        note_add(stream->flaw, "a child process could not be traced");
     for (char *rest = log; rest;) {
         char *line = strsep(&rest, "\n");
         if (!strstr(log, "unhandled") ||
             !channel->lacking_call[0]) /* it would ask for a bug report */
-            note_once(messages, messages_capacity, text_trim(line + strspn(line, "=-*0123456789")));
+            note_append(messages, messages_capacity, "%s",
+                        text_trim(line + strspn(line, "=-*0123456789")));
     }
 }

@@ -25,11 +25,6 @@ bool process_set_listen(struct process_set *set, char *name, size_t capacity, st
     return true;
 }
 
-static void note_flaw(struct process_set *set, const char *flaw) {
-    if (!strstr(set->stream->flaw, flaw))
-        note_add(set->stream->flaw, "%s", flaw);
-}
-
 /* Gives a channel to each process that is waiting to connect. A process that is turned away runs on
  * untraced. */
 static bool accept_processes(struct process_set *set, struct error *error) {
@@ -50,7 +45,7 @@ static bool accept_processes(struct process_set *set, struct error *error) {
             return true;
         if (!process) {
             error_prefix(&refusal, "a process was not traced");
-            note_flaw(set, refusal.message);
+            note_add(set->stream->flaw, "%s", refusal.message);
             continue;
         }
         if (!array_push(&set->processes, process, error)) {
@@ -79,7 +74,7 @@ static void await_exec(struct process_set *set, const struct traced_process *pro
     text_set(program, "%.*s", CHANNEL_PATH_BYTES - 1, process->channel->next_program);
     set->has_changed_root |= process->channel->changed_root != 0;
     if (access(program, X_OK) == 0 && !diagnose_program(program, &refusal))
-        note_flaw(set, refusal.message);
+        note_add(set->stream->flaw, "%s", refusal.message);
     else
         (void)array_push(&set->in_exec.list, process->pid, &refusal);
 }
@@ -163,13 +158,13 @@ size_t process_set_close(struct process_set *set) {
         if (procfs_is_running(set->in_exec.list.items[i]))
             running++;
         else
-            note_flaw(set,
-                      set->has_changed_root
-                          ? "a program that the Target executed after chroot did not run, since "
-                            "Valgrind is not in the new root; run pirate-run inside it, or use "
-                            "--backend pmu"
-                          : "a program that the Target executed was not traced: it was in another "
-                            "network namespace, or killed as it started");
+            note_add(set->stream->flaw, "%s",
+                     set->has_changed_root
+                         ? "a program that the Target executed after chroot did not run, since "
+                           "Valgrind is not in the new root; run pirate-run inside it, or use "
+                           "--backend pmu"
+                         : "a program that the Target executed was not traced: it was in another "
+                           "network namespace, or killed as it started");
     }
     set->in_exec.list.count = 0;
     return running;

@@ -60,8 +60,7 @@ static struct compared_value time_of(const struct subject *subject, const struct
     struct ratio_sum seconds = {0};
     for (size_t i = 0; i < intervals->list.count; i++) {
         const struct interval *interval = &intervals->list.items[i];
-        if ((subject->result->curve.is_by_pressure ? interval->pirate_bytes
-                                                   : interval->cache_bytes) == row->cache_bytes &&
+        if (interval_size(interval, subject->result->curve.is_by_pressure) == row->cache_bytes &&
             interval->verdict == VERDICT_KEPT)
             ratio_sum_add(&seconds, (double)min_u64(interval->wall_ns, interval->target_ns) / 1e9,
                           1);
