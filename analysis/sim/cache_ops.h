@@ -108,9 +108,9 @@ ALWAYS_INLINE struct cache_set cache_set_at(struct cache *cache, struct cache_se
 #define SEARCHED_POLICY (search.form.policy == POLICY_COUNT ? cache->policy : search.form.policy)
 #define SEARCHED_SET(prefix)                                                                       \
     cache_set_at(cache, search, prefix##_words(stride_of(cache, search.form)))
-#define POLICY_CASE(identifier, statement)                                                         \
+#define POLICY_CASE(identifier, step)                                                              \
     case POLICY_##identifier:                                                                      \
-        statement;                                                                                 \
+        (step);                                                                                    \
         break;
 #define FOR_SEARCHED_POLICY(CASE)                                                                  \
     switch (SEARCHED_POLICY) {                                                                     \
@@ -174,8 +174,8 @@ ALWAYS_INLINE uint64_t fill_inline(struct cache *cache, struct cache_search *fil
     struct cache_search search = *filled;
     const uint64_t empty = lowest_empty_way(cache, cache_set_at(cache, search, 0));
 #define FILL(identifier, prefix, name)                                                             \
-    POLICY_CASE(identifier, search.way = prefix##_choose(SEARCHED_SET(prefix), empty);             \
-                prefix##_fill(SEARCHED_SET(prefix), search.way))
+    POLICY_CASE(identifier, (search.way = prefix##_choose(SEARCHED_SET(prefix), empty),            \
+                             prefix##_fill(SEARCHED_SET(prefix), search.way)))
     FOR_SEARCHED_POLICY(FILL) /* NOLINT(bugprone-branch-clone) */
 #undef FILL
     const size_t index = tag_index(cache, search);

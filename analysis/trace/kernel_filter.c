@@ -258,6 +258,8 @@ bool FOR_ISA(filter_accesses)(struct filter *filter, const struct batch *batch, 
         group.addresses = batch->addresses + from;
         group.infos = batch->infos + from;
         group.count = add_sums(group.infos, from, min_u64(end - from, GROUP_ACCESSES), sums);
+        if (!group.count) /* add_sums takes one access at least */
+            __builtin_unreachable();
         *index += group.count;
         /* Vectors must not read past the end of the batch. */
         if (from + (group.count + STEP - 1) / STEP * STEP > batch->count) {
@@ -273,7 +275,8 @@ bool FOR_ISA(filter_accesses)(struct filter *filter, const struct batch *batch, 
             split(filter, batch->space, &group, false);
         uint64_t repeats = filter->rules.repeats == EVERY_REPEAT ? 0 : recall(filter, &group);
         /* The last access before a stop passes. */
-        repeats &= ~((uint64_t)(*index == end) << (group.count - 1));
+        if (*index == end)
+            repeats &= ~(UINT64_C(1) << (end - 1 - from));
         if (!add_lookups(filter, batch, from, &group, repeats, sums->counter, error))
             return false;
     }

@@ -96,11 +96,13 @@ struct item_line {
 };
 
 ALWAYS_INLINE struct item_outcome take_out(struct sized_llc *llc, struct item_line item) {
-    struct cache_search search = {0};
-    uint64_t old = item.is_narrow ? narrow_take(item.set, item.tag)
-                   : (search = cache_find(&llc->cache, item.line)).found
-                       ? cache_remove(&llc->cache, search)
-                       : 0;
+    uint64_t old;
+    if (item.is_narrow) {
+        old = narrow_take(item.set, item.tag);
+    } else {
+        struct cache_search search = cache_find(&llc->cache, item.line);
+        old = search.found ? cache_remove(&llc->cache, search) : 0;
+    }
     return (struct item_outcome){old != 0, old & TAG_DIRTY};
 }
 

@@ -46,7 +46,7 @@ ALWAYS_INLINE struct llc_request *log_all(struct request_log *log, const struct 
         *out = (struct llc_request){.progress = use.progress = note->progress,
                                     .label = misses->labels[i],
                                     .setting = setting,
-                                    .kind = kind_of(batch->infos[index]),
+                                    .kind = (uint8_t)kind_of(batch->infos[index]),
                                     .first_fit = misses->first_fits[i],
                                     .was_served = note->was_served,
                                     .missed = note->missed,

@@ -22,7 +22,7 @@ static bool suits(struct walk_form form, const struct hierarchy *hierarchy) {
 
 hierarchy_kernel *hierarchy_choose_walk(const struct hierarchy *hierarchy, enum isa isa) {
 #define TRY_WALK(form, name)                                                                       \
-    if (suits((struct walk_form)form, hierarchy))                                                  \
+    if (suits((struct walk_form)form, hierarchy)) /* NOLINT(bugprone-macro-parentheses) */         \
         return KERNEL_FOR_ISA(name, isa);
     EACH_WALK(TRY_WALK)
     __builtin_unreachable(); /* FORM_ANY suits every hierarchy */

@@ -352,11 +352,12 @@ ALWAYS_INLINE void serve_other(struct walker *walk, const uint64_t *lookups, siz
             serve_removal(walk, lookup, index);
         if ((lookup & LOOKUP_KIND_MASK) != LOOKUP_PREFETCH)
             return;
-        struct cache_search search = {0};
-        if (level_count(core) && (search = cache_find_in(first, form.first, line)).found) {
-            search.form = form.first;
-            cache_hit(first, search, 0);
-            return;
+        if (level_count(core)) {
+            const struct cache_search search = cache_find_in(first, form.first, line);
+            if (search.found) {
+                cache_hit(first, search, 0);
+                return;
+            }
         }
     }
     serve_miss(walk, lookups, index, first, cache_begin_search(first, form.first, line));
