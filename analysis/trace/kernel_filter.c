@@ -217,7 +217,7 @@ ALWAYS_INLINE uint64_t add_quickly(struct filter *filter, const struct access_gr
 ALWAYS_INLINE bool add_lookups(struct filter *filter, const struct batch *batch, size_t from,
                                const struct access_group *group, uint64_t repeats,
                                struct site_counter counter, struct error *error) {
-    const uint64_t all = UINT64_MAX >> (GROUP_ACCESSES - group->count);
+    const uint64_t all = UINT64_MAX >> (GROUP_ACCESSES - group->count) % GROUP_ACCESSES;
     for (uint64_t passing = all & ~repeats;; passing &= passing - 1) {
         bool was_copied = false;
         passing = batch->names ? add_quickly(filter, group, from, passing, batch->names)
@@ -258,8 +258,6 @@ bool FOR_ISA(filter_accesses)(struct filter *filter, const struct batch *batch, 
         group.addresses = batch->addresses + from;
         group.infos = batch->infos + from;
         group.count = add_sums(group.infos, from, min_u64(end - from, GROUP_ACCESSES), sums);
-        if (!group.count) /* add_sums takes one access at least */
-            __builtin_unreachable();
         *index += group.count;
         /* Vectors must not read past the end of the batch. */
         if (from + (group.count + STEP - 1) / STEP * STEP > batch->count) {
