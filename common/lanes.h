@@ -56,49 +56,6 @@ ALWAYS_INLINE lanes lanes_numbers(void) {
     return lanes_load(numbers);
 }
 
-/* The last lane of `low`, then all but the last of `high`. */
-ALWAYS_INLINE lanes lanes_shift_up(lanes low, lanes high) {
-#if defined(KERNELS_AVX512)
-    return (lanes)_mm512_alignr_epi64((__m512i)high, (__m512i)low, 7);
-#elif defined(KERNELS_AVX2)
-    return (lanes)_mm256_permute4x64_epi64(_mm256_blend_epi32((__m256i)high, (__m256i)low, 0xc0),
-                                           0x93);
-#else
-    (void)high;
-    return low;
-#endif
-}
-
-/* All but the first lane of `low`, then the first of `high`. */
-ALWAYS_INLINE lanes lanes_shift_down(lanes low, lanes high) {
-#if defined(KERNELS_AVX512)
-    return (lanes)_mm512_alignr_epi64((__m512i)high, (__m512i)low, 1);
-#elif defined(KERNELS_AVX2)
-    return (lanes)_mm256_permute4x64_epi64(_mm256_blend_epi32((__m256i)low, (__m256i)high, 0x03),
-                                           0x39);
-#else
-    (void)low;
-    return high;
-#endif
-}
-
-/* `a` in the lanes that are all ones in `which`, and `b` in those that are 0. */
-ALWAYS_INLINE lanes lanes_choose(lanes which, lanes a, lanes b) {
-    return (a & which) | (b & ~which);
-}
-
-/* `base`, but with `value` in the lanes where `a` equals `b`. */
-ALWAYS_INLINE lanes lanes_put_where_equal(lanes base, lanes a, lanes b, lanes value) {
-#if defined(KERNELS_AVX512)
-    return (lanes)_mm512_mask_mov_epi64(
-        (__m512i)base, _mm512_cmpeq_epi64_mask((__m512i)a, (__m512i)b), (__m512i)value);
-#elif defined(KERNELS_AVX2)
-    return (lanes)_mm256_blendv_epi8((__m256i)base, (__m256i)value, (__m256i)(a == b));
-#else
-    return a[0] == b[0] ? value : base;
-#endif
-}
-
 /* A mask with bit i set if items[i] is `value`. `count` is 8, or else a constant from LANES up. */
 ALWAYS_INLINE uint64_t lanes_match(const uint64_t *items, size_t count, uint64_t value) {
     uint64_t matches = 0;
@@ -172,61 +129,10 @@ static inline size_t mask_count(unsigned mask) {
     return LANES == 1 ? mask : (size_t)__builtin_popcount(mask);
 }
 
-/* Sets `bit` in one byte for each lane of the mask. It rewrites LANES bytes. */
-ALWAYS_INLINE void mask_mark_bytes(uint8_t *to, unsigned mask, unsigned bit) {
-    /* The product has a copy of the four bits every 7 bits, which puts bit i at bit 8i. */
-    uint64_t marks =
-        ((mask & 15) * 0x204081 & 0x1010101) | (uint64_t)((mask >> 4) * 0x204081 & 0x1010101) << 32;
-    uint64_t bytes = 0;
-    memcpy(&bytes, to, LANES);
-    bytes |= marks << bit;
-    memcpy(to, &bytes, LANES);
-}
-
-/* 1 in the lanes of the mask, and 0 in the others. */
-ALWAYS_INLINE lanes lanes_of_mask(unsigned mask) {
-    return ((lanes){0} + mask) >> lanes_numbers() & 1;
-}
-
-ALWAYS_INLINE real_lanes reals_load(const double *from) {
-    real_lanes value;
-    memcpy(&value, from, sizeof value);
-    return value;
-}
-
-ALWAYS_INLINE void reals_store(double *to, real_lanes value) {
-    memcpy(to, &value, sizeof value);
-}
-
-ALWAYS_INLINE real_lanes reals_max(real_lanes a, real_lanes b) {
-#if defined(KERNELS_AVX512)
-    return _mm512_max_pd(a, b);
-#elif defined(KERNELS_AVX2)
-    return _mm256_max_pd(a, b);
-#else
-    return (real_lanes){a[0] > b[0] ? a[0] : b[0]};
-#endif
-}
-
-ALWAYS_INLINE real_lanes reals_min(real_lanes a, real_lanes b) {
-    return -reals_max(-a, -b);
-}
-
 /* For counts below 2^52, which are the low bits of the double 2^52 plus that count. */
 ALWAYS_INLINE real_lanes reals_of_counts(lanes counts) {
     const real_lanes shift = (real_lanes){0} + 0x1p52;
     return (real_lanes)(counts | (lanes)shift) - shift;
-}
-
-/* The sum of each lane's eight bytes, which must be below 256. */
-ALWAYS_INLINE lanes lanes_sum_bytes(lanes value) {
-#if defined(KERNELS_AVX512)
-    return (lanes)_mm512_sad_epu8((__m512i)value, _mm512_setzero_si512());
-#elif defined(KERNELS_AVX2)
-    return (lanes)_mm256_sad_epu8((__m256i)value, _mm256_setzero_si256());
-#else
-    return value * UINT64_C(0x0101010101010101) >> 56;
-#endif
 }
 
 /* Writes the lanes of the mask `chosen` to consecutive items of `to`, and returns how many. It
@@ -258,29 +164,4 @@ ALWAYS_INLINE size_t lanes_pack(uint64_t *to, lanes value, unsigned chosen) {
 #endif
     lanes_store(to, value);
     return mask_count(chosen);
-}
-
-/* Like lanes_pack for two vectors, interleaved: a[0], b[0], a[1], b[1] and so on, leaving out the
- * lanes that are not in the masks `of_a` and `of_b`. `to` needs room for 2 * LANES items. */
-ALWAYS_INLINE size_t lanes_pack_pairs(uint64_t *to, lanes a, unsigned of_a, lanes b,
-                                      unsigned of_b) {
-#if defined(KERNELS_AVX512)
-    __m512i order = _mm512_setr_epi64(0, 8, 1, 9, 2, 10, 3, 11);
-    lanes low = (lanes)_mm512_permutex2var_epi64((__m512i)a, order, (__m512i)b);
-    lanes high =
-        (lanes)_mm512_permutex2var_epi64((__m512i)a, (__m512i)((lanes)order + 4), (__m512i)b);
-#elif defined(KERNELS_AVX2)
-    __m256i even = _mm256_unpacklo_epi64((__m256i)a, (__m256i)b);
-    __m256i odd = _mm256_unpackhi_epi64((__m256i)a, (__m256i)b);
-    lanes low = (lanes)_mm256_permute2x128_si256(even, odd, 0x20);
-    lanes high = (lanes)_mm256_permute2x128_si256(even, odd, 0x31);
-#else
-    lanes low = a, high = b;
-#endif
-    /* spread[m] has bit i of m at bit 2i, for interleaving the two masks. */
-    static const uint8_t spread[] = {0, 1, 4, 5, 16, 17, 20, 21, 64, 65, 68, 69, 80, 81, 84, 85};
-    unsigned chosen = (spread[of_a & 15] | (unsigned)spread[of_b & 15] << 1) |
-                      (spread[of_a >> 4] | (unsigned)spread[of_b >> 4] << 1) << 8;
-    size_t count = lanes_pack(to, low, chosen & ALL_LANES);
-    return count + lanes_pack(to + count, high, chosen >> LANES);
 }

@@ -8,7 +8,6 @@
 
 #include <inttypes.h>
 #include <stdlib.h>
-#include <string.h>
 
 #define IDLE_STEP_NS (10 * MILLISECOND_NS)
 
